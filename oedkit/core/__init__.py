@@ -1,0 +1,1 @@
+"""The abstract classes and value types. Imports numpy, scipy and attrs only."""

@@ -1,0 +1,45 @@
+"""The interface of design criteria."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+
+from oedkit.core.arrays import Array, Sparse
+from oedkit.core.prior import Prior
+from oedkit.core.problem import LowRankProblem
+from oedkit.core.settings import Component, Draw
+from oedkit.core.space import ParameterSpace
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Reduction:
+    """An experiment in low-rank coordinates: all that a criterion needs to state its problem."""
+
+    prior: Prior
+    modes: Array
+    """L Q, of shape (parameters, rank)."""
+    R: Array
+    """Divided by the noise, with `nuisance` extra rows at the end that stand for correlated noise."""
+    nuisance: int
+    prior_trace: Callable[[Sparse], float]
+    """tr(G L Lᵀ) for a Gram matrix G."""
+    shared: dict[str, Any]
+    """Keyword arguments to pass on to the `LowRankProblem`."""
+
+
+class Criterion(Component, ABC):
+    """What a design is to make small. Its author writes one method."""
+
+    @abstractmethod
+    def problem(self, reduction: Reduction) -> LowRankProblem:
+        """State the criterion as a low-rank problem."""
+
+    def check(self, space: ParameterSpace) -> None:  # noqa: B027
+        """Raise an `InputError` if the options do not fit the space. Called before any solve."""
+
+    @classmethod
+    def draw_options(cls, draw: Draw, space: ParameterSpace) -> dict[str, Any]:
+        """Constructor arguments that fit `space`, for the contract checks."""
+        return {}

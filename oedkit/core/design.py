@@ -1,0 +1,33 @@
+"""A choice of sensors, and what is known about its quality."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+
+PROOF_TOLERANCE = 1e-7
+
+
+@attrs.frozen(kw_only=True)
+class Design:
+    """Sensors as ascending candidate indices, and their value. A lower value is better."""
+
+    sensors: tuple[int, ...]
+    value: float
+    lower_bound: float | None = None
+    """No feasible design of this budget has a lower value."""
+    optimizer: str = ""
+    seconds: float = attrs.field(default=0.0, eq=False)
+    details: Mapping[str, Any] = attrs.field(factory=dict, eq=False)
+    """What the optimizer has to add, as JSON values."""
+
+    @property
+    def budget(self) -> int:
+        return len(self.sensors)
+
+    @property
+    def proved_optimal(self) -> bool:
+        """Whether the lower bound meets the value, to a relative 1e-7."""
+        if self.lower_bound is None:
+            return False
+        return self.value - self.lower_bound <= PROOF_TOLERANCE * abs(self.value)

@@ -1,0 +1,55 @@
+"""How oedkit tells users about bad input and about results that need care."""
+
+import difflib
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+
+class InputError(ValueError):
+    """Input that cannot be used. The message names the cause; the command line exits with 2."""
+
+
+class InfeasibleError(InputError):
+    """No design meets the budget and the constraints together."""
+
+
+class Notice(UserWarning):
+    """Something that a user should know, such as a tolerance that was missed."""
+
+
+def notify(message: str) -> None:
+    """Issue a `Notice`."""
+    warnings.warn(message, Notice, stacklevel=3)
+
+
+@contextmanager
+def blame(place: object) -> Iterator[None]:
+    """Put `place` in front of the message of any `InputError` raised inside."""
+    try:
+        yield
+    except InputError as error:
+        if not str(error).startswith(f"{place}"):
+            error.args = (f"{place}: {error}",)
+        raise
+
+
+def brief(value: object, width: int = 60) -> str:
+    """The repr of a user's value, short enough for a message."""
+    text = repr(value)
+    return text if len(text) <= width else text[: width - 3] + "..."
+
+
+def listing(items: Iterable[object], most: int = 30) -> str:
+    """The items with commas between, cut after `most`."""
+    words = [str(item) for item in items]
+    rest = f" and {len(words) - most} more" if len(words) > most else ""
+    return (", ".join(words[:most]) or "none") + rest
+
+
+def unknown(kind: str, name: str, known: Iterable[str]) -> InputError:
+    """The error for a name that does not exist, with the likely one and the full choice."""
+    choices = list(known)
+    close = difflib.get_close_matches(name[:100], choices[:5000], n=1)
+    hint = f" Did you mean {close[0]!r}?" if close else ""
+    return InputError(f"unknown {kind} {brief(name)}.{hint} Available: {listing(choices)}.")

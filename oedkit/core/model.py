@@ -1,0 +1,108 @@
+"""The map F from parameters to what the candidates would read."""
+
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+import attrs
+from numpy.typing import ArrayLike
+
+from oedkit.core.arrays import Array, apply_checked
+from oedkit.core.errors import InputError
+from oedkit.core.settings import Component, Draw, name_of
+from oedkit.core.space import Backdrop, Candidates, ParameterSpace
+
+
+class ForwardModel(Component, ABC):
+    """A linear map F. Its author writes `space`, `candidates`, `apply` and `apply_transpose`.
+
+    The transpose is the plain Euclidean one, so an author never handles the mass matrix M:
+    `adjoint` is derived as F* = M⁻¹ Fᵀ. The rows of one sensor are consecutive.
+    """
+
+    round_off: ClassVar[float] = 0.0
+    """Readings below this fraction of the strongest one are the solver's noise, not signal."""
+
+    @property
+    @abstractmethod
+    def space(self) -> ParameterSpace:
+        """The space of the unknown."""
+
+    @property
+    @abstractmethod
+    def candidates(self) -> Candidates:
+        """The sites that F reads."""
+
+    @abstractmethod
+    def apply(self, parameters: Array) -> Array:
+        """F times a block of shape (parameters, columns)."""
+
+    @abstractmethod
+    def apply_transpose(self, data: Array) -> Array:
+        """Fᵀ times a block of shape (rows, columns)."""
+
+    @property
+    def readings(self) -> Sequence[str]:
+        """A label for each of the rows that one sensor owns."""
+        return ("reading",)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The number of rows of F, and of parameters."""
+        return self.candidates.count * len(self.readings), self.space.size
+
+    @cached_property
+    def solves(self) -> Counter[str]:
+        """How many columns have gone through F ("forward") and Fᵀ or F* ("adjoint")."""
+        return Counter(forward=0, adjoint=0)
+
+    def forward(self, parameters: ArrayLike) -> Array:
+        """F s, checked and counted, for a vector or a block of columns."""
+        return self._counted("forward", self.apply, parameters, self.shape)
+
+    def transpose(self, data: ArrayLike) -> Array:
+        """Fᵀ g, checked and counted."""
+        return self._counted("adjoint", self.apply_transpose, data, self.shape[::-1])
+
+    def adjoint(self, data: ArrayLike) -> Array:
+        """F* g, for which ⟨F s, g⟩ = ⟨s, F* g⟩ in the inner product of `space`."""
+        return self.space.solve_mass(self.transpose(data))
+
+    def backdrop(self) -> Backdrop | None:
+        """The domain, for figures."""
+        return None
+
+    def in_region(self, region: str) -> Array:
+        """For each candidate, whether it lies in a named region."""
+        raise InputError(f"the model {name_of(self)!r} has no mesh, and so no region {region!r}")
+
+    def with_candidates(self, candidates: Candidates) -> Self:
+        """The same model, read at other sites."""
+        raise InputError(f"the model {name_of(self)!r} can be read at its candidates only")
+
+    def pinned(self) -> Self:
+        """A copy whose options alone determine F, on any machine: for workers and for cache keys."""
+        return attrs.evolve(self) if attrs.has(type(self)) else self  # type: ignore[misc]
+
+    @classmethod
+    def draw_options(cls, draw: Draw) -> dict[str, Any]:
+        """Constructor arguments for a small instance, on which the contract checks run."""
+        raise NotImplementedError
+
+    def _counted(self, kind: str, function: Any, values: ArrayLike, shape: tuple[int, int]) -> Array:
+        result = apply_checked(function, values, shape, f"{type(self).__name__}'s {kind} map")
+        self.solves[kind] += 1 if result.ndim == 1 else result.shape[1]
+        return result
+
+
+class Adjoint(ForwardModel):
+    """A model whose author has the adjoint F* in the M inner product, in place of the transpose."""
+
+    @abstractmethod
+    def apply_adjoint(self, data: Array) -> Array:
+        """F* = M⁻¹ Fᵀ times a block of shape (rows, columns)."""
+
+    def apply_transpose(self, data: Array) -> Array:
+        return self.space.mass @ apply_checked(self.apply_adjoint, data, self.shape[::-1], "apply_adjoint")

@@ -1,0 +1,55 @@
+"""The interface of every optimizer."""
+
+import time
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar
+
+import attrs
+import numpy as np
+
+from oedkit.core.design import Design
+from oedkit.core.errors import InputError, listing
+from oedkit.core.problem import LowRankProblem
+from oedkit.core.settings import Component, Draw, name_of
+
+
+class DesignOptimizer(Component, ABC):
+    """A way to choose sensors. Its author writes `search`; users call `optimize`."""
+
+    honours: ClassVar[frozenset[str]] = frozenset()
+    """Which of "require", "forbid", "min_distance" and "total_cost" `search` respects."""
+
+    @abstractmethod
+    def search(self, problem: LowRankProblem, budget: int, rng: np.random.Generator) -> Design:
+        """Return `problem.design(sensors)` for exactly `budget` sensors, with a bound if there is one."""
+
+    def optimize(self, problem: LowRankProblem, budget: int, *, seed: int = 0) -> Design:
+        """Refuse what cannot be honoured, search, and check the answer."""
+        started, name = time.perf_counter(), name_of(self)
+        constraints = problem.constraints
+        self.accept(constraints.kinds)
+        some = constraints.feasible(budget)
+        if budget in (len(constraints.required), constraints.allowed.sum()):  # There is no choice.
+            design = problem.design(some, problem.value(some))
+        else:
+            design = self.search(problem, budget, np.random.default_rng([seed, budget]))
+        if not isinstance(design, Design):
+            raise InputError(f"the optimizer {name!r} must return problem.design(sensors), not {type(design)}")
+        if design.budget != budget:
+            raise InputError(f"the optimizer {name!r} chose {design.budget} sensors for budget {budget}")
+        if broken := constraints.violation(design.sensors):
+            raise InputError(f"the optimizer {name!r} broke a constraint: {broken}")
+        return attrs.evolve(design, optimizer=name, seconds=time.perf_counter() - started)
+
+    def accept(self, kinds: frozenset[str]) -> None:
+        """Raise an `InputError` that names any of these constraints that is not honoured."""
+        if refused := kinds - self.honours:
+            raise InputError(
+                f"the optimizer {name_of(self)!r} cannot honour {listing(sorted(refused))}. "
+                "Use 'auto', which honours every constraint."
+            )
+
+    @classmethod
+    def draw_options(cls, draw: Draw) -> dict[str, Any]:
+        """Constructor arguments for the contract checks."""
+        return {}

@@ -1,0 +1,95 @@
+"""Gaussian priors, given by a mean and a factor of the covariance."""
+
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from oedkit.core.arrays import Array, Sparse, apply_checked, blocks, squared_rows, unit_columns
+from oedkit.core.settings import Component, Draw
+from oedkit.core.space import ParameterSpace
+
+_EXACT_COLUMNS = 2000
+_PROBES = 256
+
+
+class Estimate(NamedTuple):
+    """A number or a field, and its standard error: zero where it is exact up to round-off."""
+
+    value: Any
+    error: Any
+
+
+@attrs.frozen(eq=False, slots=False)
+class Prior(Component, ABC):
+    """The distribution N(mean, L Lᵀ) on a space. Its author writes `latent_size`, L and Lᵀ.
+
+    `trace` and `variance` are exact for up to 2,000 columns of L. Beyond that they cost a fixed
+    number of products and state their error. A prior that knows better overrides them.
+    """
+
+    space: ParameterSpace
+
+    @property
+    @abstractmethod
+    def latent_size(self) -> int:
+        """The number of columns of L."""
+
+    @abstractmethod
+    def apply_factor(self, latent: Array) -> Array:
+        """L times a block of shape (latent_size, columns)."""
+
+    @abstractmethod
+    def apply_factor_transpose(self, block: Array) -> Array:
+        """Lᵀ times a block of shape (parameters, columns)."""
+
+    @property
+    def mean_vector(self) -> Array:
+        """The mean; zero by default."""
+        return np.zeros(self.space.size)
+
+    def factor(self, latent: ArrayLike) -> Array:
+        """L ξ, checked, for a vector or a block."""
+        shape = (self.space.size, self.latent_size)
+        return apply_checked(self.apply_factor, latent, shape, f"{type(self).__name__}'s factor")
+
+    def factor_transpose(self, block: ArrayLike) -> Array:
+        """Lᵀ v, checked, for a vector or a block."""
+        shape = (self.latent_size, self.space.size)
+        return apply_checked(self.apply_factor_transpose, block, shape, f"{type(self).__name__}'s transpose")
+
+    def sample(self, count: int = 1, *, seed: int | np.random.Generator = 0) -> Array:
+        """Draws as the columns of a (parameters, count) array."""
+        latent = np.random.default_rng(seed).standard_normal((self.latent_size, count))
+        return self.mean_vector[:, None] + self.factor(latent)
+
+    def trace(self, gram: Sparse | None = None) -> Estimate:
+        """tr(G L Lᵀ), where G is the mass matrix unless `gram` is given."""
+        gram = self.space.mass if gram is None else gram
+        value, error = self._sum_over_columns(lambda block: (block * (gram @ block)).sum(0, keepdims=True))
+        return Estimate(float(value[0]), float(error[0]))
+
+    def variance(self) -> Estimate:
+        """The variance of each parameter: the diagonal of L Lᵀ."""
+        return self._sum_over_columns(np.square)
+
+    @classmethod
+    def draw_options(cls, draw: Draw) -> dict[str, Any]:
+        """Constructor arguments for a small instance, on which the contract checks run."""
+        raise NotImplementedError
+
+    def _sum_over_columns(self, quadratic: Any) -> Estimate:
+        """Sum a quadratic form over the columns of L: leading directions exactly, the rest by probes."""
+        size = self.latent_size
+        if size <= _EXACT_COLUMNS:
+            columns = (unit_columns(size, np.arange(size)[part]) for part in blocks(size, 64))
+            total: Any = sum(quadratic(self.factor(block)).sum(1) for block in columns)
+            return Estimate(total, np.zeros_like(total))
+        rng = np.random.default_rng(0)  # Fixed, so that a prior has one trace however often it is asked.
+        basis = np.linalg.qr(self.factor_transpose(self.factor(rng.standard_normal((size, _PROBES)))))[0]
+        probes = rng.standard_normal((size, _PROBES))
+        rest = quadratic(self.factor(probes - basis @ (basis.T @ probes)))
+        spread = squared_rows(rest - rest.mean(1, keepdims=True)) / (_PROBES - 1)
+        return Estimate(quadratic(self.factor(basis)).sum(1) + rest.mean(1), np.sqrt(spread / _PROBES))

@@ -1,0 +1,207 @@
+"""Options: one declaration gives the default, the check, the study key and the documentation."""
+
+import inspect
+import math
+import numbers
+import re
+import types
+import typing
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, ClassVar, Literal, Protocol, TypeVar
+
+import attrs
+import numpy as np
+
+from oedkit.core.arrays import Array
+from oedkit.core.errors import InputError, brief, unknown
+
+T = TypeVar("T")
+_WORDS = {float: "a finite number", int: "a whole number", bool: "true or false", str: "text", Path: "a file"}
+
+
+def option(
+    default: Any = attrs.NOTHING,
+    *,
+    doc: str,
+    above: float | None = None,
+    at_least: float | None = None,
+    at_most: float | None = None,
+    key: str | None = None,
+) -> Any:
+    """A keyword-only attrs field that is checked against its annotation and the given range.
+
+    The range applies to a number, and to each number in a list or a table. An option whose
+    annotation includes `Path` may name a file: relative to the study, and hashed into cache keys.
+    `key` is its name in studies and in the constructor, where that must differ from the attribute.
+    """
+
+    def check(instance: object, field: "attrs.Attribute[Any]", value: object) -> None:
+        _check_type(type(instance), field, value)
+        for number in _numbers(value):
+            if above is not None and not number > above:
+                wanted = "positive" if above == 0 else f"above {above:g}"
+            elif at_least is not None and not number >= at_least:
+                wanted = f"at least {at_least:g}"
+            elif at_most is not None and not number <= at_most:
+                wanted = f"at most {at_most:g}"
+            else:
+                continue
+            raise InputError(f"{field.alias} must be {wanted}, got {number}")
+
+    return attrs.field(default=default, kw_only=True, validator=check, alias=key, metadata={"doc": doc})
+
+
+class Draw(Protocol):
+    """The source of random settings that `draw_options` receives. Hypothesis stands behind it."""
+
+    def __call__(self, strategy: Any) -> Any:
+        """A value from any Hypothesis strategy."""
+
+    def number(self, low: float, high: float) -> float:
+        """A float from low to high."""
+
+    def integer(self, low: int, high: int) -> int:
+        """An integer from low to high, both included."""
+
+    def choice(self, *values: Any) -> Any:
+        """One of the values."""
+
+    def normal(self, *shape: int) -> Array:
+        """An array of standard normal numbers."""
+
+
+class Component:
+    """Something that a plugin registers."""
+
+    name: ClassVar[str]
+    """What studies call it."""
+
+
+def name_of(component: object) -> str:
+    """A component's registered name, or else that of its class."""
+    return getattr(component, "name", type(component).__name__)
+
+
+def option_fields(cls: type) -> "list[attrs.Attribute[Any]]":
+    """The constructor's fields, or none for a class that does not use attrs."""
+    return [field for field in attrs.fields(cls) if field.init] if attrs.has(cls) else []
+
+
+def options_of(settings: object) -> dict[str, Any]:
+    """The arguments that would build `settings` again."""
+    return {field.alias: getattr(settings, field.name) for field in option_fields(type(settings))}
+
+
+def files_of(settings: object) -> dict[str, Path]:
+    """The options that name a file."""
+    return {
+        field.alias: Path(value)
+        for field in option_fields(type(settings))
+        if _names_file(type(settings), field.name, value := getattr(settings, field.name))
+    }
+
+
+def structure(cls: type[T], table: Mapping[str, Any], folder: Path, **supplied: Any) -> T:
+    """Build `cls` from a study's table. `supplied` holds the arguments that are not study keys."""
+    fields = {field.alias: field for field in option_fields(cls) if field.alias not in supplied}
+    values = dict(table)
+    for key, value in table.items():
+        if key not in fields:
+            raise unknown("key", key, fields)
+        _check_type(cls, fields[key], value)
+        if _names_file(cls, fields[key].name, value):
+            values[key] = (folder / Path(value).expanduser()).resolve()
+    for key, field in fields.items():
+        if key not in values and field.default is attrs.NOTHING:
+            raise InputError(f"the key {key!r} is missing. {field.metadata.get('doc', '')}".strip())
+    try:
+        return cls(**values, **supplied)
+    except (ValueError, TypeError) as error:  # What attrs' own validators raise.
+        raise InputError(error.args[0]) from error
+
+
+def _annotation(cls: type, name: str) -> Any:
+    owner = next((base for base in cls.__mro__ if name in inspect.get_annotations(base)), None)
+    annotation = inspect.get_annotations(owner)[name] if owner else Any
+    if isinstance(annotation, str):
+        try:
+            return typing.get_type_hints(owner)[name]
+        except NameError:  # A type that is imported for the type checker only.
+            return Any
+    return annotation
+
+
+def _alternatives(annotation: Any) -> tuple[Any, ...]:
+    union = typing.get_origin(annotation) in (typing.Union, types.UnionType)
+    return typing.get_args(annotation) if union else (annotation,)
+
+
+def _names_file(cls: type, name: str, value: object) -> bool:
+    kinds = _alternatives(_annotation(cls, name))
+    if isinstance(value, str) and Path in kinds:
+        # Where plain text is allowed too (a formula, a built-in mesh), the extension tells.
+        return str not in kinds or bool(re.search(r"\.[A-Za-z]\w*$", value))
+    return isinstance(value, Path)
+
+
+def _check_type(cls: type, field: "attrs.Attribute[Any]", value: object) -> None:
+    annotation = _annotation(cls, field.name)
+    if not _fits(value, annotation):
+        raise InputError(f"{field.alias} must be {describe(annotation)}, got {brief(value)}")
+
+
+def _fits(value: object, annotation: Any) -> bool:
+    return any(_fits_one(value, kind) for kind in _alternatives(annotation))
+
+
+def _fits_one(value: Any, kind: Any) -> bool:
+    origin, arguments = typing.get_origin(kind) or kind, typing.get_args(kind)
+    if kind is float or kind is int:
+        number = isinstance(value, numbers.Real if kind is float else numbers.Integral)
+        return number and not isinstance(value, bool) and -math.inf < value < 1e308
+    if kind is Path:
+        return isinstance(value, str | Path)
+    if origin is Literal:
+        return value in arguments
+    if origin in (Sequence, list, tuple):
+        listed = isinstance(value, list | tuple | range | np.ndarray)
+        return listed and (not arguments or all(_fits(item, arguments[0]) for item in value))
+    if origin in (Mapping, dict):
+        table = isinstance(value, Mapping)
+        return table and (not arguments or all(_fits(item, arguments[1]) for item in value.values()))
+    if _is_array(kind):
+        return isinstance(value, list | tuple) or len(getattr(value, "shape", ())) > 0
+    if origin is Callable:
+        return callable(value)
+    return kind is Any or not isinstance(origin, type) or isinstance(value, origin)
+
+
+def _is_array(kind: Any) -> bool:
+    return kind == Array or (typing.get_origin(kind) or kind) is np.ndarray
+
+
+def describe(annotation: Any) -> str:
+    """An annotation in a user's words."""
+    words = []
+    for kind in _alternatives(annotation):
+        origin, arguments = typing.get_origin(kind), typing.get_args(kind)
+        if _is_array(kind):
+            words.append("an array")
+        elif origin is Literal:
+            words.extend(repr(choice) for choice in arguments)
+        elif origin in (Sequence, list, tuple):
+            words.append(f"a list (each {describe(arguments[0])})")
+        elif origin in (Mapping, dict):
+            words.append(f"a table (each {describe(arguments[1])})")
+        elif kind is not type(None):
+            words.append(_WORDS.get(kind) or f"a {getattr(kind, '__name__', kind)}")
+    return " or ".join(words)
+
+
+def _numbers(value: object) -> list[Any]:
+    if isinstance(value, Mapping):
+        value = list(value.values())
+    if isinstance(value, list | tuple | np.ndarray):
+        return [number for item in value for number in _numbers(item)]
+    return [value] if isinstance(value, numbers.Real) else []

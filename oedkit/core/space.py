@@ -1,0 +1,153 @@
+"""Where the unknown lives, and where sensors may go."""
+
+import numbers
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import Any
+
+import attrs
+import numpy as np
+from scipy import sparse
+
+from oedkit.core.arrays import Array, Sparse, real_array
+from oedkit.core.errors import InputError, brief, unknown
+
+
+class ParameterSpace:
+    """Vectors of `size` parameters, with the inner product ⟨s, t⟩ = sᵀ M t.
+
+    `mass` is M, the identity by default. `coordinates` has a row for each parameter, and
+    `names` a name for each; figures and files use them where they are given.
+    """
+
+    def __init__(
+        self, size: int, *, mass: Any = None, coordinates: Any = None, names: Sequence[str] | None = None
+    ) -> None:
+        self.size = size
+        self.names = None if names is None else tuple(names)
+        self.coordinates = None if coordinates is None else _points(coordinates, "coordinates")
+        if self.coordinates is not None and len(self.coordinates) != size:
+            raise InputError(f"there are {size} parameters, but {len(self.coordinates)} rows of coordinates")
+        if mass is not None:
+            self.mass = self._checked_mass(sparse.csr_array(mass, dtype=float))
+
+    @cached_property
+    def mass(self) -> Sparse:
+        """The sparse matrix M."""
+        return sparse.eye_array(self.size, format="csr")
+
+    @property
+    def cells(self) -> Array | None:
+        """Triangles or tetrahedra between the coordinates, for drawing. None without a mesh."""
+        return None
+
+    def inner(self, first: Array, second: Array) -> Array:
+        """⟨first, second⟩; for blocks, the matrix of all such products."""
+        return first.T @ (self.mass @ second)
+
+    def norm(self, vector: Array) -> float:
+        """The norm that belongs to `inner`."""
+        return float(np.sqrt(self.inner(vector, vector)))
+
+    def solve_mass(self, block: Array) -> Array:
+        """M⁻¹ block."""
+        return self._mass_factor.solve(block)
+
+    def region_mass(self, region: str | Sequence[str]) -> Sparse:
+        """The mass matrix of a named part of the domain."""
+        raise InputError(f"the model has no mesh, and so no region {region!r}")
+
+    @cached_property
+    def _mass_factor(self) -> Any:
+        return _symmetric_lu(self.mass)
+
+    def _checked_mass(self, mass: Sparse) -> Sparse:
+        if mass.shape != (self.size, self.size):
+            raise InputError(f"the mass matrix must have shape {(self.size, self.size)}, got {mass.shape}")
+        real_array(mass.data, "the mass matrix")
+        if abs(mass - mass.T).max() > 1e-10 * abs(mass).max():
+            raise InputError("the mass matrix must be symmetric")
+        try:
+            definite = (mass.diagonal() > 0).all() and (_symmetric_lu(mass).U.diagonal() > 0).all()
+        except RuntimeError:
+            definite = False
+        if not definite:
+            raise InputError("the mass matrix must be positive definite")
+        return mass
+
+
+def _symmetric_lu(matrix: Sparse) -> Any:
+    from scipy.sparse.linalg import splu
+
+    return splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+
+
+def _points(values: Any, what: str) -> Array:
+    points = real_array(values, what)
+    points = points[:, None] if points.ndim == 1 else points
+    if points.ndim != 2 or not 1 <= points.shape[1] <= 3:
+        raise InputError(f"{what} must have a row for each point and 1 to 3 columns, got {points.shape}")
+    return points
+
+
+def _optional(values: Any) -> Array | None:
+    return None if values is None else real_array(values, "a column of the candidates")
+
+
+@attrs.frozen(eq=False)
+class Candidates:
+    """The sites among which a design chooses. All but their number is optional."""
+
+    count: int
+    points: Array | None = attrs.field(
+        default=None, kw_only=True, converter=attrs.converters.optional(lambda p: _points(p, "points"))
+    )
+    names: Sequence[str] | None = attrs.field(default=None, kw_only=True)
+    costs: Array | None = attrs.field(default=None, kw_only=True, converter=_optional)
+    std: Array | None = attrs.field(default=None, kw_only=True, converter=_optional)
+    """The noise of each site."""
+
+    def __attrs_post_init__(self) -> None:
+        if self.count < 1:
+            raise InputError("there are no candidate sites")
+        for key in ("points", "names", "costs", "std"):
+            values = getattr(self, key)
+            if values is not None and len(values) != self.count:
+                raise InputError(f"there are {self.count} candidates, but {len(values)} {key}")
+        if self.names is not None and len(self._by_name) < self.count:
+            twice = next(name for i, name in enumerate(self.names) if self._by_name[name] != i)
+            raise InputError(f"two candidates are called {twice!r}; names must differ")
+
+    def label(self, index: int) -> str:
+        """A candidate's name, or else its index."""
+        return str(index) if self.names is None else self.names[index]
+
+    def indices(self, sensors: Iterable[int | str]) -> tuple[int, ...]:
+        """The indices of candidates given by name (text) or by zero-based index (a number)."""
+        found = []
+        for sensor in sensors:
+            if isinstance(sensor, str):
+                if sensor not in self._by_name:
+                    raise unknown("candidate name", sensor, self._by_name)
+                found.append(self._by_name[sensor])
+            elif isinstance(sensor, numbers.Integral) and 0 <= sensor < self.count:
+                found.append(int(sensor))
+            else:
+                raise InputError(f"no candidate has index {brief(sensor)}: they run from 0 to {self.count - 1}")
+        return tuple(found)
+
+    @cached_property
+    def _by_name(self) -> dict[str, int]:
+        return {name: index for index, name in enumerate(self.names or ())}
+
+
+@attrs.frozen(eq=False)
+class Backdrop:
+    """What figures draw behind the sensors: the domain's edges, and a coefficient on it."""
+
+    points: Array
+    edges: Array
+    cells: Array
+    values: Array | None = None
+    """One for each cell."""
+    label: str = ""

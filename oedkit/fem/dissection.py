@@ -1,0 +1,76 @@
+"""Nested dissection: an elimination order that keeps the factors of a finite element matrix small."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import maximum_bipartite_matching
+
+from oedkit.core.arrays import Array, Sparse
+
+_LEAF = 80
+
+
+class Front(NamedTuple):
+    """The unknowns start:stop of the new order, which are eliminated together."""
+
+    start: int
+    stop: int
+    indices: Array
+    """These unknowns, then the later ones that they are coupled to by then."""
+    children: list[int]
+
+
+def dissect(matrix: Sparse, points: Array) -> tuple[Array, list[Front]]:
+    """A new order of the unknowns, which lie at `points`, and its fronts, children first."""
+    graph = abs(matrix) + abs(matrix.T)
+    upper = sparse.triu(graph, 1, format="coo")
+    pieces: list[tuple[Array, list[int]]] = []
+
+    def split(nodes: Array, tails: Array, heads: Array) -> list[int]:
+        """Append the pieces of a subgraph, and return those without a parent."""
+        children = []
+        if len(nodes) > _LEAF:
+            side = _bisect(points[nodes], tails, heads)
+            for half in (side == 0, side == 1):
+                inside, renumber = half[tails] & half[heads], np.cumsum(half, dtype=np.int32) - 1
+                children += split(nodes[half], renumber[tails[inside]], renumber[heads[inside]])
+            nodes = nodes[side == 2]
+        if not len(nodes):
+            return children
+        pieces.append((nodes, children))
+        return [len(pieces) - 1]
+
+    split(np.arange(len(points)), upper.row, upper.col)
+    order = np.concatenate([nodes for nodes, _ in pieces])
+    graph = graph.tocsr()[order][:, order]
+    fronts: list[Front] = []
+    for nodes, children in pieces:
+        start = fronts[-1].stop if fronts else 0
+        stop = start + len(nodes)
+        own = graph.indices[graph.indptr[start] : graph.indptr[stop]]
+        coupled = np.concatenate([own, *(fronts[child].indices for child in children)])
+        indices = np.concatenate([np.arange(start, stop), np.unique(coupled[coupled >= stop])])
+        fronts.append(Front(start, stop, indices, children))
+    return order, fronts
+
+
+def _bisect(points: Array, tails: Array, heads: Array) -> Array:
+    """For each node 0 or 1 for its half, or 2 in the separator, across the axis that cuts fewest edges."""
+    halves = np.argsort(np.argsort(points, axis=0, kind="stable"), axis=0).T >= len(points) // 2
+    half = min(halves, key=lambda half: np.count_nonzero(half[tails] != half[heads]))
+    side, cut = half.astype(np.int8), half[tails] != half[heads]
+    if not cut.any():
+        return side
+    tails, heads = tails[cut], heads[cut]
+    left, rows = np.unique(np.where(half[tails], heads, tails), return_inverse=True)
+    right, columns = np.unique(np.where(half[tails], tails, heads), return_inverse=True)
+    # The fewest nodes that touch every cut edge, from a maximum matching by Kőnig's theorem.
+    edges = sparse.csr_array((np.ones(len(rows)), (rows.astype(np.int32), columns.astype(np.int32))))
+    partner = maximum_bipartite_matching(edges, perm_type="row")
+    reached_left, reached_right = np.ones(len(left), dtype=bool), np.zeros(len(right), dtype=bool)
+    reached_left[partner[partner >= 0]] = False
+    while len(new := columns[reached_left[rows] & ~reached_right[columns]]):
+        reached_right[new] = reached_left[partner[new]] = True
+    side[left[~reached_left]] = side[right[reached_right]] = 2
+    return side

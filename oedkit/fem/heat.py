@@ -1,0 +1,85 @@
+"""Heat conduction, which the heat plugins share."""
+
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar
+
+import attrs
+import numpy as np
+from ngsolve import dx, grad
+
+from oedkit.core.errors import InputError, blame
+from oedkit.core.settings import Draw, option
+from oedkit.fem.coefficients import Field
+from oedkit.fem.model import FEMModel
+from oedkit.fem.propagators import Diffusion, Propagator, TimeSteps
+
+
+@attrs.frozen
+class HeatModel(FEMModel):
+    """c u̇ − ∇·(k ∇u) = s with u(0) = 0, for a source s that is constant in time.
+
+    u is the rise above the starting temperature, at which fixed boundaries and the surroundings
+    stay. Boundaries that are neither fixed nor convective are insulated.
+    """
+
+    pictured: ClassVar[Sequence[str]] = ("diffusivity", "conductivity")
+
+    diffusivity: Field | None = option(None, doc="k where c = 1; by default 1.", above=0)
+    conductivity: Field | None = option(None, doc="Or k, together with heat_capacity.", above=0)
+    heat_capacity: Field | None = option(None, doc="c, per volume: density times specific heat.", above=0)
+    fixed: str | Sequence[str] = option((), doc="Boundaries held at the starting temperature.")
+    convective: Mapping[str, float] | None = option(None, doc="Heat transfer coefficients by boundary.", at_least=0)
+    time_step: float | None = option(None, doc="Take discontinuous Galerkin steps; by default none.", above=0)
+    time_order: int = option(2, doc="The degree of those steps.", at_least=0, at_most=3)
+
+    def __attrs_post_init__(self) -> None:
+        if self.diffusivity is not None and (self.conductivity, self.heat_capacity) != (None, None):
+            raise InputError("give either diffusivity, or conductivity and heat_capacity")
+
+    @property
+    @abstractmethod
+    def reading_times(self) -> Sequence[float]:
+        """When each sensor reads."""
+
+    def equation(self) -> Propagator:
+        name = "conductivity" if self.diffusivity is None else "diffusivity"
+        k, c = (
+            self.coefficient(1.0 if getattr(self, key) is None else getattr(self, key), key, positive=True)
+            for key in (name, "heat_capacity")
+        )
+        with blame("fixed"):
+            self.domain.facets_on(self.fixed)
+        with blame("convective"):
+            cooling = [(h, self.domain.ds(boundary)) for boundary, h in (self.convective or {}).items()]
+
+        def storage(u: Any, v: Any) -> Any:
+            return c * u * v * dx
+
+        def conduction(u: Any, v: Any) -> Any:
+            form = k * grad(u) * grad(v) * dx(bonus_intorder=2)
+            for h, ds in cooling:
+                form += h * u * v * ds
+            return form
+
+        parts = (self.state, storage, conduction, self.reading_times)
+        if self.time_step is None:
+            return Diffusion(*parts, fixed=self.fixed)
+        return TimeSteps(*parts, self.time_step, order=self.time_order, fixed=self.fixed)
+
+    @classmethod
+    def draw_options(cls, draw: Draw) -> dict[str, Any]:
+        """Adds materials, boundaries and a propagator. A time step, if drawn, divides 0.1."""
+        materials = draw.choice(
+            {"diffusivity": draw.number(0.05, 2)},
+            {"diffusivity": "1 + x*y**2"},
+            {"conductivity": {"inner": np.exp(draw.number(-3, 3)), "outer": 1.0}, "heat_capacity": "2 + x"},
+        )
+        return {
+            **super().draw_options(draw),
+            **materials,
+            "fixed": draw.choice((), "left"),
+            "convective": draw.choice(None, {"top": draw.number(0, 5)}),
+            "time_step": draw.choice(None, 0.1, 0.05),
+            "time_order": draw.integer(0, 3),
+        }

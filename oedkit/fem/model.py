@@ -1,0 +1,170 @@
+"""The base of finite element models."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property, lru_cache
+from pathlib import Path
+from typing import Any, ClassVar, Self
+
+import attrs
+import numpy as np
+
+from oedkit.core.arrays import Array, Sparse
+from oedkit.core.errors import InputError, blame, unknown
+from oedkit.core.limits import Limits, current_limits
+from oedkit.core.model import ForwardModel
+from oedkit.core.settings import Draw, files_of, option
+from oedkit.core.space import Backdrop, Candidates
+from oedkit.fem.coefficients import Field, cell_values, coefficient
+from oedkit.fem.mesh import Mesh
+from oedkit.fem.meshing import SHAPES, mesh_shape
+from oedkit.fem.placement import in_region, place, probe_matrix
+from oedkit.fem.propagators import Propagator
+from oedkit.fem.readers import read_mesh
+from oedkit.fem.space import Space
+from oedkit.models.sensors import Sensors
+from oedkit.threads import serial_blas, thread_count, threaded_map
+
+_COLUMNS = 32
+_THREADED_UNKNOWNS = 3000
+
+
+@attrs.frozen
+class FEMModel(ForwardModel):
+    """A linear PDE for one scalar field, read at the sensors. Its author writes `equation`.
+
+    The unknown s is a field on the `source` region, and enters through `load`.
+    """
+
+    round_off: ClassVar[float] = 1e-14
+    shapes: ClassVar[Mapping[str, Callable[[], Any]]] = {}
+    """Further built-in geometries: for each name, a function that returns a `netgen.occ` shape."""
+    pictured: ClassVar[Sequence[str]] = ()
+    """Options that are fields. Figures show the first one that is set."""
+
+    mesh: str | Path | Mesh = option(doc="A built-in shape, or a .msh, .vol, .vol.gz or STEP file.")
+    maxh: float | None = option(None, doc="The cell size for shapes and STEP files.", above=0)
+    mesh_scale: float = option(1.0, doc="Multiplies the geometry's lengths: 0.001 turns mm into m.", above=0)
+    order: int = option(2, doc="The polynomial degree.", at_least=1, at_most=4)
+    source: str | Sequence[str] | None = option(None, doc="The region(s) of the unknown; by default all.")
+    sensors: Sensors = option(doc="The candidate sites.")
+
+    @abstractmethod
+    def equation(self) -> Propagator:
+        """The PDE on `self.state`: a `Steady`, `Diffusion` or `TimeSteps` with its weak forms."""
+
+    def load(self, s: Any, v: Any) -> Any:
+        """The integrand by which the unknown drives the equation."""
+        return s * v
+
+    def coefficient(self, field: Field, name: str, *, positive: bool = False) -> Any:
+        """A number, a formula or a table by region, checked and ready for a weak form."""
+        return coefficient(self.domain, field, name, positive)
+
+    @cached_property
+    def domain(self) -> Mesh:
+        """The mesh that the options describe."""
+        if file := files_of(self).get("mesh"):
+            return read_mesh(file, maxh=self.maxh, scale=self.mesh_scale)
+        mesh, shapes = self.mesh, {**SHAPES, **self.shapes}
+        if not isinstance(mesh, Mesh):
+            if mesh not in shapes:
+                raise unknown("built-in mesh", str(mesh), shapes)
+            mesh = _built_in(shapes[str(mesh)], self.maxh and self.maxh / self.mesh_scale, current_limits())
+        return mesh if self.mesh_scale == 1 else attrs.evolve(mesh, points=mesh.points * self.mesh_scale)
+
+    @cached_property
+    def state(self) -> Space:
+        """The space of the PDE's solution."""
+        return Space(self.domain, self.order)
+
+    @cached_property
+    def space(self) -> Space:
+        domain = self.domain
+        with blame("source"):
+            if not (count := len(domain.cells_in(self.source))):
+                raise InputError("name at least one region")
+        return Space(domain.part(self.source), self.order) if self.source and count < len(domain.cells) else self.state
+
+    @cached_property
+    def candidates(self) -> Candidates:
+        return place(self.sensors, self.domain)
+
+    @property
+    def readings(self) -> Sequence[str]:
+        return self._equation.readings
+
+    def apply(self, parameters: Array) -> Array:
+        equation, load, probe = self._operators
+        data = self._by_columns(lambda block: equation.forward(load @ block, probe), parameters)
+        return data.reshape(-1, parameters.shape[1])
+
+    def apply_transpose(self, data: Array) -> Array:
+        equation, load, probe = self._operators
+        data = data.reshape(probe.shape[0], -1, data.shape[1])
+        return self._by_columns(lambda block: load.T @ equation.transpose(block, probe), data)
+
+    def backdrop(self) -> Backdrop:
+        mesh = self.domain
+        label = next((name for name in self.pictured if getattr(self, name) is not None), "")
+        if mesh.dimension == 3 or not label:
+            return Backdrop(mesh.points, mesh.outline(), mesh.cells[:0] if mesh.dimension == 3 else mesh.cells)
+        return Backdrop(mesh.points, mesh.outline(), mesh.cells, cell_values(mesh, getattr(self, label), label), label)
+
+    def in_region(self, region: str) -> Array:
+        assert self.candidates.points is not None
+        return in_region(self.domain, region, self.candidates.points)
+
+    def with_candidates(self, candidates: Candidates) -> Self:
+        sensors = Sensors(points=candidates, radius=self.sensors.radius, snap=self.sensors.snap)
+        return attrs.evolve(self, mesh=self.domain, maxh=None, mesh_scale=1.0, sensors=sensors)
+
+    def pinned(self) -> Self:
+        return self.with_candidates(Candidates(self.candidates.count, points=self.candidates.points))
+
+    @classmethod
+    def draw_options(cls, draw: Draw) -> dict[str, Any]:
+        """A coarse unit square or cube with the regions "inner" and "outer", an order, and sensors."""
+        dimension = draw.choice(2, 3)
+        mesh = _built_in(SHAPES["square" if dimension == 2 else "cube"], draw.choice(0.45, 0.3), Limits())
+        inner = mesh.points[mesh.cells].mean(1)[:, 0] < 0.5
+        regions = {"inner": np.flatnonzero(inner), "outer": np.flatnonzero(~inner)}
+        points = 0.5 + 0.45 * np.sin(draw.normal(draw.integer(1, 5), dimension))
+        return {
+            "mesh": attrs.evolve(mesh, regions=regions),
+            "order": draw.integer(1, 5 - dimension),
+            "source": draw.choice("inner", None),
+            "sensors": Sensors(points=points, radius=draw.choice(0.0, 0.1)),
+        }
+
+    @cached_property
+    def _equation(self) -> Propagator:
+        return self.equation()
+
+    @cached_property
+    def _operators(self) -> tuple[Propagator, Sparse, Sparse]:
+        """The factored equation, the matrix from parameters to its load, and the one from its state to data."""
+        equation, state, mesh = self._equation, self.state, self.domain
+        assert self.candidates.points is not None
+        probe = probe_matrix(state, self.candidates.points, self.sensors.radius)
+        nodes = np.empty(self.space.size, dtype=int)
+        nodes[self.space.cell_nodes] = state.cell_nodes[mesh.cells_in(self.source)]
+        load = state.matrix(lambda s, v: self.load(s, v) * mesh.dx(self.source))
+        with serial_blas():
+            equation.prepare()
+        return equation, load[equation.free][:, nodes], probe[:, equation.free]
+
+    def _by_columns(self, function: Callable[[Array], Array], block: Array) -> Array:
+        """Apply a function to groups of columns, which bounds the memory, on all cores if that pays."""
+        threads = thread_count() if self.state.size > _THREADED_UNKNOWNS else 1
+        columns = block.shape[-1]
+        count = min(threads * -(-columns // (_COLUMNS * threads)), -(-columns // 4))
+        groups = [np.ascontiguousarray(group) for group in np.array_split(block, count, axis=-1)]
+        with serial_blas():
+            return np.concatenate(threaded_map(function, groups) if threads > 1 else [*map(function, groups)], -1)
+
+
+@lru_cache(maxsize=8)
+def _built_in(shape: Callable[[], Any], maxh: float | None, limits: Limits) -> Mesh:
+    with limits.applied():
+        return mesh_shape(shape(), maxh)

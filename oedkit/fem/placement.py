@@ -1,0 +1,95 @@
+"""Candidate sites on a mesh, and the matrix that reads a field there."""
+
+import itertools
+
+import attrs
+import numpy as np
+from scipy import sparse
+
+from oedkit.core.arrays import Array, Sparse
+from oedkit.core.errors import InputError
+from oedkit.core.limits import check_limit
+from oedkit.core.space import Candidates
+from oedkit.fem.mesh import Mesh, Names
+from oedkit.fem.simplex import lattice, nearest_on
+from oedkit.fem.space import Space
+from oedkit.models.sensors import Sensors
+
+
+def place(sensors: Sensors, mesh: Mesh) -> Candidates:
+    """The candidates that the `[sensors]` table describes, all of them in the mesh."""
+    if sensors.spacing is None:
+        return _inside(sensors.load(mesh.dimension), mesh, sensors)
+    if sensors.surface is None:
+        points = _grid(mesh, sensors.region, sensors.spacing)
+    else:
+        points = _on_surface(mesh, sensors.surface, sensors.spacing)
+    if not len(points):
+        raise InputError(f"no site of a grid with spacing {sensors.spacing:g} lies in the mesh; choose a smaller one")
+    return Candidates(len(points), points=points)
+
+
+def probe_matrix(space: Space, points: Array, radius: float) -> Sparse:
+    """Point values, or averages with the weight (1 − r²/radius²)² over the part of a ball in the mesh."""
+    if not radius:
+        return space.probe(points)
+    offsets = np.array(list(itertools.product(np.arange(-3, 4) / 3.5, repeat=points.shape[1])))
+    offsets = offsets[(offsets**2).sum(1) < 1]
+    weights = (1 - (offsets**2).sum(1)) ** 2
+    total = sum(w * space.probe(points + radius * offset) for w, offset in zip(weights, offsets, strict=True))
+    return (sparse.diags_array(1 / total.sum(1)) @ total).tocsr()
+
+
+def in_region(mesh: Mesh, regions: Names, points: Array) -> Array:
+    """Whether each point lies in the regions or on their border."""
+    return mesh.part(regions).locate(points)[0] >= 0
+
+
+def _inside(candidates: Candidates, mesh: Mesh, sensors: Sensors) -> Candidates:
+    """The candidates, with those just outside moved onto the mesh."""
+    assert candidates.points is not None
+    points = candidates.points.copy()
+    outside = np.flatnonzero(mesh.locate(points)[0] < 0)
+    for index in outside:
+        nearest = nearest_on(mesh.points[mesh.facets_on()], points[index])
+        distance = np.linalg.norm(nearest - points[index])
+        if distance > max(sensors.snap, 1e-6 * mesh.diameter):
+            box = " × ".join(f"[{axis.min():g}, {axis.max():g}]" for axis in mesh.points.T)
+            raise InputError(
+                f"{sensors.file or 'sensors'}: the sensor {candidates.label(index)!r} at {tuple(points[index].tolist())} "
+                f"lies {distance:.3g} outside the mesh, which spans {box} ({len(outside)} of {len(points)} sites "
+                "are outside). Check the units, remove it, or allow moving it with `snap` in [sensors]."
+            )
+        points[index] = nearest
+    return attrs.evolve(candidates, points=points)
+
+
+def _grid(mesh: Mesh, regions: Names | None, spacing: float) -> Array:
+    """A grid centred in the regions' bounding box, with x running fastest."""
+    part = mesh if regions is None else mesh.part(regions)
+    low, high = part.points.min(0), part.points.max(0)
+    counts = np.maximum(np.floor((high - low) / spacing + 1e-9), 1)
+    check_limit("candidates", np.prod(np.minimum(counts, 1e100)), f"spacing = {spacing:g} gives too many sites")
+    axes = [c + spacing * (np.arange(n) - (n - 1) / 2) for c, n in zip((low + high) / 2, counts, strict=True)]
+    points = np.stack(np.meshgrid(*axes[::-1], indexing="ij")[::-1], axis=-1).reshape(-1, mesh.dimension)
+    return points[part.locate(points)[0] >= 0]
+
+
+def _on_surface(mesh: Mesh, boundaries: Names, spacing: float) -> Array:
+    """Sample the facets finely, then sweep through and keep each sample that is `spacing` from all kept."""
+    from scipy.spatial import KDTree
+
+    estimate = mesh.surface(boundaries) / max(spacing, 1e-100) ** (mesh.dimension - 1)
+    check_limit("candidates", estimate, f"spacing = {spacing:g} gives too many sites")
+    corners = mesh.points[mesh.facets_on(boundaries)]
+    longest = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max(1)
+    orders = np.ceil(longest / spacing * (32 if mesh.dimension == 2 else 6)).astype(int)
+    groups = [(lattice(mesh.dimension - 1, order) / order) @ corners[orders == order] for order in set(orders)]
+    samples = np.vstack([group.reshape(-1, mesh.dimension) for group in groups])
+    samples = samples[np.lexsort(np.round(samples / spacing * 1e6).T)]
+    tree, covered, kept = KDTree(samples), np.zeros(len(samples), dtype=bool), []
+    for index in range(len(samples)):
+        if not covered[index]:
+            kept.append(index)
+            covered[tree.query_ball_point(samples[index], spacing * (1 - 1e-9))] = True
+    return samples[kept]

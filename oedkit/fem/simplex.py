@@ -1,0 +1,69 @@
+"""Index arithmetic on triangles and tetrahedra."""
+
+import itertools
+import math
+from functools import cache
+
+import numpy as np
+
+from oedkit.core.arrays import Array
+
+
+def number_rows(rows: Array) -> tuple[Array, Array]:
+    """For integer rows: where each distinct one first stands, in sorted order, and each row's number."""
+    order = np.lexsort(rows.T[::-1])
+    new = np.ones(len(rows), dtype=bool)
+    new[1:] = (rows[order[1:]] != rows[order[:-1]]).any(1)
+    numbers = np.empty(len(rows), dtype=int)
+    numbers[order] = np.cumsum(new) - 1
+    return order[new], numbers
+
+
+def measures(corners: Array) -> Array:
+    """The length, area or volume of simplices given as (count, corners, dimension)."""
+    edges = corners[:, 1:] - corners[:, :1]
+    square = edges.shape[1] == edges.shape[2]
+    size = np.linalg.det(edges) if square else np.sqrt(np.abs(np.linalg.det(edges @ edges.swapaxes(1, 2))))
+    return np.abs(size) / math.factorial(edges.shape[1])
+
+
+@cache
+def lattice(dimension: int, order: int) -> Array:
+    """The Lagrange nodes of a simplex, as barycentric coordinates times the order."""
+    heads = [head for head in itertools.product(range(order + 1), repeat=dimension) if sum(head) <= order]
+    return np.array([(*head, order - sum(head)) for head in heads])
+
+
+def lagrange(barycentric: Array, order: int) -> Array:
+    """The value of each Lagrange basis function (columns) at each point (rows)."""
+    factors = [np.ones_like(barycentric)]
+    for step in range(order):
+        factors.append(factors[-1] * (order * barycentric - step) / (step + 1))
+    nodes = lattice(barycentric.shape[1] - 1, order)
+    return np.stack(factors)[nodes, :, np.arange(nodes.shape[1])].prod(1).T
+
+
+@cache
+def subdivision(dimension: int, order: int) -> Array:
+    """The small simplices between the Lagrange nodes (Freudenthal's), as indices into `lattice`."""
+    index = {tuple(np.cumsum(node[:-1])): i for i, node in enumerate(lattice(dimension, order))}
+    pieces = []
+    for start, axes in itertools.product(index, itertools.permutations(np.eye(dimension, dtype=int))):
+        path = [tuple(corner) for corner in np.cumsum([start, *axes], axis=0)]
+        if all(corner in index for corner in path):
+            pieces.append([index[corner] for corner in path])
+    return np.array(pieces)
+
+
+def nearest_on(corners: Array, point: Array) -> Array:
+    """The point nearest to `point` on any of these segments or triangles."""
+    found = [corners.reshape(-1, len(point))]
+    for size in range(2, corners.shape[1] + 1):
+        for chosen in itertools.combinations(range(corners.shape[1]), size):
+            origin = corners[:, chosen[0]]
+            edges = corners[:, chosen[1:]] - origin[:, None]
+            along = np.linalg.solve(edges @ edges.swapaxes(1, 2), edges @ (point - origin)[..., None])
+            inside = (along >= 0).all((1, 2)) & (along.sum((1, 2)) <= 1)
+            found.append((origin + (along * edges).sum(1))[inside])
+    points = np.vstack(found)
+    return points[np.linalg.norm(points - point, axis=1).argmin()]

@@ -1,0 +1,121 @@
+"""Continuous piecewise polynomials, stored as their values at the Lagrange nodes."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import ngsolve
+import numpy as np
+from scipy import sparse
+
+from oedkit.core.arrays import Array, Sparse
+from oedkit.core.errors import InputError
+from oedkit.core.space import ParameterSpace
+from oedkit.fem.frontal import Cholesky
+from oedkit.fem.mesh import Mesh, Names
+from oedkit.fem.simplex import lagrange, lattice, number_rows, subdivision
+
+Form: TypeAlias = Callable[[Any, Any], Any]
+"""A weak form: a function of the trial and the test function that returns NGSolve integrals."""
+
+
+class Space(ParameterSpace):
+    """NGSolve's H1 space, in the nodal basis.
+
+    NGSolve's own coefficients are hierarchical. Every array here holds values at `coordinates`
+    instead, so fields can be plotted, exported and given by users as they are.
+    """
+
+    coordinates: Array
+
+    def __init__(self, mesh: Mesh, order: int) -> None:
+        self.mesh, self.order = mesh, order
+        # A node is known by its cell's corners, each listed as often as its barycentric weight.
+        repeated = np.array([np.repeat(np.arange(len(node)), node) for node in lattice(mesh.dimension, order)])
+        keys = np.sort(mesh.cells[:, repeated], axis=2).reshape(-1, order)
+        first, numbers = number_rows(np.column_stack([keys[:, 0] != keys[:, -1], keys]))
+        self._keys = keys[first]
+        self.cell_nodes = numbers.reshape(len(mesh.cells), -1)
+        super().__init__(len(first), coordinates=mesh.points[self._keys].mean(1))
+
+    @cached_property
+    def mass(self) -> Sparse:
+        return self.matrix(lambda u, v: u * v * ngsolve.dx)
+
+    @property
+    def cells(self) -> Array:
+        pieces = subdivision(self.mesh.dimension, self.order)
+        return self.cell_nodes[:, pieces].reshape(-1, self.mesh.dimension + 1)
+
+    @cached_property
+    def pattern(self) -> Sparse:
+        """Non-zero where two nodes share a cell."""
+        nodes = self.cell_nodes
+        rows = (np.ones(nodes.size), nodes.ravel(), nodes.shape[1] * np.arange(len(nodes) + 1))
+        incidence = sparse.csr_array(rows)
+        return (incidence.T @ incidence).tocsr()
+
+    def region_mass(self, region: str | Sequence[str]) -> Sparse:
+        return self.matrix(lambda u, v: u * v * self.mesh.dx(region))
+
+    def solve_mass(self, block: Array) -> Array:
+        return self.mass_factor.solve(block)
+
+    @cached_property
+    def mass_factor(self) -> Cholesky:
+        """The Cholesky factor of the mass matrix."""
+        return Cholesky(self.mass, self.coordinates)
+
+    def matrix(self, form: Form) -> Sparse:
+        """Assemble a weak form, real or complex. Rows belong to the test function."""
+        space = self._ngsolve
+        integrals = form(*space.TnT())
+        if any(integral.coef.is_complex for integral in integrals):
+            space = ngsolve.H1(self.mesh.ngsolve, order=self.order, complex=True)
+            integrals = form(*space.TnT())
+        bilinear = ngsolve.BilinearForm(space, check_unused=False)
+        bilinear += integrals
+        values, columns, starts = bilinear.Assemble().mat.CSR()
+        parts = (np.array(values), np.array(columns), np.array(starts, dtype=np.int32))
+        assembled = sparse.csr_array(parts, shape=(space.ndof, space.ndof))
+        if not np.isfinite(assembled.data).all():
+            raise InputError("the weak form is NaN or infinite somewhere; check its coefficients")
+        return (self._to_ngsolve.T @ assembled @ self._to_ngsolve).tocsr()
+
+    def probe(self, points: Array) -> Sparse:
+        """The matrix that evaluates a field at points. A point outside the mesh gets a row of zeros."""
+        cells, barycentric = self.mesh.locate(points)
+        values = lagrange(barycentric, self.order) * (cells >= 0)[:, None]
+        starts = values.shape[1] * np.arange(len(points) + 1)
+        return sparse.csr_array((values.ravel(), self.cell_nodes[cells].ravel(), starts), (len(points), self.size))
+
+    def nodes_on(self, boundaries: Names) -> Array:
+        """The nodes on these boundaries."""
+        local = lattice(self.mesh.dimension - 1, self.order)
+        repeated = np.array([np.repeat(np.arange(len(node)), node) for node in local])
+        keys = np.sort(self.mesh.facets_on(boundaries)[:, repeated], axis=2).reshape(-1, self.order)
+        first, numbers = number_rows(np.vstack([self._keys, keys]))
+        return np.unique(first[numbers[self.size :]])
+
+    @cached_property
+    def _ngsolve(self) -> Any:
+        return ngsolve.H1(self.mesh.ngsolve, order=self.order)
+
+    @cached_property
+    def _to_ngsolve(self) -> Sparse:
+        """The matrix from nodal values to NGSolve's coefficients."""
+        mesh, space = self.mesh, self._ngsolve
+        ids = [ngsolve.ElementId(ngsolve.VOL, number) for number in range(len(mesh.cells))]
+        dofs = np.array([space.GetDofNrs(element) for element in ids])
+        # Shape functions depend only on the order of a cell's corner numbers, of which there are few.
+        examples, kinds = number_rows(np.argsort(mesh.cells[mesh.elements], axis=1))
+        points = lattice(mesh.dimension, self.order)[:, :-1] / self.order
+        shapes = [[list(space.GetFE(ids[example]).CalcShape(*point)) for point in points] for example in examples]
+        inverses = np.linalg.inv(shapes)
+        inverses[np.abs(inverses) < 1e-10] = 0
+        element, local = np.divmod(np.unique(dofs, return_index=True)[1], dofs.shape[1])
+        values, nodes = inverses[kinds[element], local], self.cell_nodes[mesh.elements[element]]
+        starts = values.shape[1] * np.arange(len(values) + 1)
+        matrix = sparse.csr_array((values.ravel(), nodes.ravel(), starts), shape=(space.ndof, self.size))
+        matrix.eliminate_zeros()
+        return matrix

@@ -1,0 +1,68 @@
+"""Finished stages of a run, kept on disk under the fingerprint of their inputs."""
+
+import os
+from collections import Counter
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from oedkit.core.errors import InputError, notify
+from oedkit.files.archive import read_archive, replacing, write_archive
+from oedkit.files.fingerprint import OpaqueError, fingerprint
+
+
+class Cache:
+    """A folder of entries, or with None a cache that keeps nothing.
+
+    Entries are written atomically and never changed, so processes can share a folder without locks.
+    """
+
+    def __init__(self, folder: str | Path | None) -> None:
+        self.folder = None if folder is None else Path(folder)
+        self.hits: Counter[str] = Counter()
+        self._writable = True
+
+    @classmethod
+    def default(cls) -> "Cache":
+        """The folder in OEDKIT_CACHE_DIR, or else the user's cache folder."""
+        from platformdirs import user_cache_path
+
+        return cls(os.environ.get("OEDKIT_CACHE_DIR") or user_cache_path("oedkit"))
+
+    def key(self, *inputs: object) -> str | None:
+        """The key for these inputs; None, which is never stored, if they cannot be hashed."""
+        try:
+            return fingerprint(*inputs) if self.folder else None
+        except OpaqueError:
+            return None
+
+    def get(self, stage: str, key: str | None) -> dict[str, Any] | None:
+        """An entry, if it is there and whole."""
+        if self.folder is None or key is None or not (path := self.folder / f"{stage}-{key}.npz").is_file():
+            return None
+        try:
+            entry = read_archive(path, path.stem)
+        except InputError:
+            notify(f"the cache entry {path} is damaged; computing it again")
+            return None
+        self.hits[stage] += 1
+        return entry
+
+    def put(self, stage: str, key: str | None, entry: dict[str, Any]) -> None:
+        """Store an entry. A cache that cannot be written costs time, never the run."""
+        if self.folder is None or key is None or not self._writable:
+            return
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+            with replacing(path := self.folder / f"{stage}-{key}.npz") as file:
+                write_archive(file, path.stem, entry)
+        except OSError as error:
+            self._writable = False
+            notify(f"cannot write to the cache in {self.folder}: {error.strerror}")
+
+    def fetch(self, stage: str, key: str | None, compute: Callable[[], dict[str, Any]]) -> dict[str, Any]:
+        """An entry, computed and stored if need be."""
+        entry = self.get(stage, key)
+        if entry is None:
+            self.put(stage, key, entry := compute())
+        return entry

@@ -1,0 +1,125 @@
+"""Formulas in x, y and z. They are parsed against an allow-list and never executed as Python."""
+
+import ast
+import math
+import operator
+from collections.abc import Callable, Mapping
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from oedkit.core.arrays import Array
+from oedkit.core.errors import InputError, brief, unknown
+from oedkit.core.limits import check_limit
+
+_ARGUMENTS = {
+    **dict.fromkeys(["sin", "cos", "tan", "atan", "sinh", "cosh", "tanh", "exp", "log", "sqrt", "abs"], 1),
+    **{"atan2": 2, "min": 2, "max": 2, "where": 3},
+}
+_CONSTANTS = {"pi": math.pi, "e": math.e}
+_OPERATORS: dict[type, Callable[..., Any]] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+    ast.USub: operator.neg,
+    ast.UAdd: lambda value: value,
+}
+_NUMPY: dict[str, Callable[..., Any]] = {
+    **{name: getattr(np, name) for name in _ARGUMENTS},
+    "min": np.minimum,
+    "max": np.maximum,
+    "where": lambda test, yes, no: np.where(test > 0, yes, no),
+    "number": np.float64,
+    "power": np.power,
+}
+
+
+class Formula:
+    """A number, or text such as `1 + where(y > 0, 5*y**2, 0)`. True is 1 and false is 0."""
+
+    def __init__(self, text: str | float, what: str = "the formula") -> None:
+        self.text, self.what = " ".join(str(text).split()), what
+        check_limit("formula_length", len(self.text), f"{what} is too long")
+        try:
+            self._tree = ast.parse(self.text.replace("^", "**"), mode="eval").body
+        except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
+            cause = getattr(error, "msg", "it is nested too deeply")
+            raise InputError(f"{what} {brief(self.text)} is not a valid formula: {cause}") from None
+        self._numbers(np.zeros((0, 3)))
+
+    def __call__(self, points: Array) -> Array:
+        """The value at each point, which must be finite."""
+        values = self._numbers(points)
+        if not np.isfinite(values).all():
+            place = points[np.argmin(np.isfinite(values))].round(6).tolist()
+            raise InputError(f"{self.what} {brief(self.text)} is not finite at {tuple(place)}")
+        return values
+
+    def build(self, variables: Mapping[str, Any], functions: Mapping[str, Callable[..., Any]]) -> Any:
+        """The formula in another algebra. `functions` has the allowed ones, "number" and "power"."""
+        try:
+            return _Builder(variables, functions).visit(self._tree)
+        except (RecursionError, OverflowError):
+            raise InputError(f"{self.what} is nested too deeply, or holds too large a number") from None
+        except InputError as error:
+            raise InputError(f"{self.what} {brief(self.text)}: {error}") from None
+
+    def _numbers(self, points: Array) -> Array:
+        with np.errstate(all="ignore"):  # The branch that `where` leaves out may be undefined.
+            return self.build(dict(zip("xyz", points.T, strict=False)), _NUMPY) + np.zeros(len(points))
+
+
+class _Builder:
+    def __init__(self, variables: Mapping[str, Any], functions: Mapping[str, Callable[..., Any]]) -> None:
+        self.functions = functions
+        self.names = {**variables, **{name: functions["number"](v) for name, v in _CONSTANTS.items()}}
+
+    def visit(self, node: ast.expr) -> Any:
+        match node:
+            case ast.Constant(value=int() | float() as value):
+                return self.functions["number"](float(value))
+            case ast.Name(id=name):
+                if name not in self.names:
+                    raise unknown("name", name, self.names)
+                return self.names[name]
+            case ast.BinOp(left, ast.Pow(), right):
+                return self.functions["power"](self.visit(left), self._exponent(right))
+            case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
+                return _OPERATORS[type(op)](self.visit(left), self.visit(right))
+            case ast.UnaryOp(ast.Not(), operand):
+                return 1 - self._positive(self.visit(operand))
+            case ast.UnaryOp(op, operand) if type(op) in _OPERATORS:
+                return _OPERATORS[type(op)](self.visit(operand))
+            case ast.BoolOp(op, operands):
+                truths = [self._positive(self.visit(operand)) for operand in operands]
+                return self._positive(reduce(operator.mul if isinstance(op, ast.And) else operator.add, truths))
+            case ast.Compare(left, ops, others):
+                sides = [self.visit(side) for side in (left, *others)]
+                return reduce(operator.mul, map(self._compare, ops, sides, sides[1:]))
+            case ast.Call(ast.Name(id=name), arguments, []):
+                if name not in _ARGUMENTS:
+                    raise unknown("function", name, _ARGUMENTS)
+                if len(arguments) != _ARGUMENTS[name]:
+                    raise InputError(f"{name} takes {_ARGUMENTS[name]} argument(s), got {len(arguments)}")
+                return self.functions[name](*map(self.visit, arguments))
+        raise InputError(f"{brief(ast.unparse(node))} is not allowed in a formula")
+
+    def _exponent(self, node: ast.expr) -> Any:
+        """A plain float where the exponent is written as one, so that whole powers stay exact."""
+        match node:
+            case ast.Constant(value=int() | float() as value):
+                return float(value)
+            case ast.UnaryOp(ast.USub(), ast.Constant(value=int() | float() as value)):
+                return -float(value)
+        return self.visit(node)
+
+    def _positive(self, value: Any) -> Any:
+        return self.functions["where"](value, self.functions["number"](1), self.functions["number"](0))
+
+    def _compare(self, op: ast.cmpop, left: Any, right: Any) -> Any:
+        if not isinstance(op, ast.Gt | ast.Lt | ast.GtE | ast.LtE):
+            raise InputError("only <, <=, > and >= may compare")
+        strict = self._positive(left - right if isinstance(op, ast.Gt | ast.LtE) else right - left)
+        return strict if isinstance(op, ast.Gt | ast.Lt) else 1 - strict

@@ -1,0 +1,88 @@
+"""The built-in criteria."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import attrs
+import numpy as np
+
+from oedkit.core.arrays import Array, Sparse, squared_rows
+from oedkit.core.criterion import Criterion, Reduction
+from oedkit.core.errors import InputError
+from oedkit.core.problem import LowRankProblem
+from oedkit.core.settings import Draw, option
+from oedkit.core.space import ParameterSpace
+from oedkit.files.matrices import read_dense
+from oedkit.lowrank.logdet import LogDetProblem
+from oedkit.lowrank.trace import TraceProblem
+
+
+@attrs.frozen
+class ACriterion(Criterion):
+    """The posterior variance, integrated over the domain."""
+
+    name = "A"
+
+    def problem(self, reduction: Reduction) -> LowRankProblem:
+        return _integrated_variance(reduction, reduction.prior.space.mass)
+
+
+@attrs.frozen
+class DCriterion(Criterion):
+    """Minus the expected information gain, in nats."""
+
+    name = "D"
+
+    def problem(self, reduction: Reduction) -> LowRankProblem:
+        return LogDetProblem(reduction.R, reduction.nuisance, **reduction.shared)
+
+
+@attrs.frozen
+class GoalCriterion(Criterion):
+    """The posterior variance in one region, or of some linear quantities."""
+
+    name = "goal"
+    region: str | Sequence[str] | None = option(None, doc="The mesh region or regions that matter.")
+    matrix: Path | Array | None = option(None, doc="Or the quantities: one a row, with a column per parameter.")
+
+    def __attrs_post_init__(self) -> None:
+        if (self.region is None) == (self.matrix is None):
+            raise InputError("the goal criterion needs either `region` or `matrix`")
+
+    def check(self, space: ParameterSpace) -> None:
+        if self.region is not None:
+            space.region_mass(self.region)
+        else:
+            self._quantities(space)
+
+    def problem(self, reduction: Reduction) -> LowRankProblem:
+        prior = reduction.prior
+        if self.region is not None:
+            return _integrated_variance(reduction, prior.space.region_mass(self.region))
+        quantities = self._quantities(prior.space)
+        seen = quantities @ reduction.modes
+        total = squared_rows(prior.factor_transpose(quantities.T)).sum()
+        return _trace_problem(reduction, seen.T @ seen, total)
+
+    def _quantities(self, space: ParameterSpace) -> Array:
+        matrix = read_dense(self.matrix, "the goal's matrix", space.names)
+        matrix = matrix.T if matrix.shape == (space.size, 1) else matrix
+        if matrix.shape[1] != space.size:
+            raise InputError(f"the goal's matrix needs {space.size} columns, one a parameter; got {matrix.shape}")
+        return matrix
+
+    @classmethod
+    def draw_options(cls, draw: Draw, space: ParameterSpace) -> dict[str, Any]:
+        return {"matrix": draw.normal(draw.integer(1, 3), space.size)}
+
+
+def _integrated_variance(reduction: Reduction, gram: Sparse) -> TraceProblem:
+    return _trace_problem(reduction, reduction.modes.T @ (gram @ reduction.modes), reduction.prior_trace(gram))
+
+
+def _trace_problem(reduction: Reduction, C: Array, total: float) -> TraceProblem:
+    # Where the modes hold the whole prior, the difference would be round-off alone.
+    complete = len(C) == reduction.prior.latent_size
+    offset = 0.0 if complete else max(total - np.trace(C), 0.0)
+    return TraceProblem(reduction.R, np.pad(C, (0, reduction.nuisance)), offset, **reduction.shared)

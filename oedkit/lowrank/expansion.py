@@ -1,0 +1,114 @@
+"""What the trace and the log-determinant criteria share: whitened rows, and low-rank updates of them."""
+
+from abc import abstractmethod
+
+import numpy as np
+
+from oedkit.core.arrays import Array, blocks
+from oedkit.core.problem import Expansion, LowRankProblem
+from oedkit.lowrank.root import STIFF, Root
+
+
+class WhitenedExpansion(Expansion):
+    """An expansion written with two features of each row r: Z = r W, and a criterion's own Y.
+
+    For each sensor, K = Z Zᵀ and P = Y Yᵀ are q × q. Gains and swaps follow from these and from
+    the products across sensors; where that would cancel too many digits, they are recomputed.
+    """
+
+    def __init__(self, problem: LowRankProblem, sensors: Array, weights: Array | None) -> None:
+        super().__init__(problem, sensors)
+        rows = problem.rows[sensors]
+        if weights is not None:
+            rows = rows * np.sqrt(weights)[:, None, None]
+        self.active = rows.reshape(-1, problem.rank)
+        self.root = Root(self.active)
+
+    @abstractmethod
+    def _second(self, rows: Array, Z: Array) -> Array:
+        """Y for a matrix of rows."""
+
+    @abstractmethod
+    def _slopes(self, Z: Array, Y: Array) -> Array:
+        """Each row's share of the gradient."""
+
+    @abstractmethod
+    def _curvature(self, ZZ: Array, YY: Array) -> Array:
+        """Each pair of rows' share of the Hessian."""
+
+    @abstractmethod
+    def _gain(self, K: Array, P: Array, sign: int = 1) -> Array:
+        """The fall in J when a sensor with these blocks comes (+1) or goes (−1)."""
+
+    @abstractmethod
+    def _updated(self, P: Array, YY: Array, ZZ: Array, K_changed: Array, P_changed: Array, sign: int) -> Array:
+        """Every sensor's P after a change."""
+
+    def gradient(self, among: Array) -> Array:
+        slopes = [self._slopes(*self._features(among[part])) for part in self._parts(among)]
+        return np.concatenate(slopes).reshape(len(among), -1).sum(1)
+
+    def hessian(self, among: Array) -> Array:
+        Z, Y = self._features(among)
+        rows, q = self._curvature(Z @ Z.T, Y @ Y.T), self.problem.rows_per_sensor
+        return rows if q == 1 else rows.reshape(len(among), q, len(among), q).sum((1, 3))
+
+    def gains(self, among: Array) -> Array:
+        gains = np.empty(len(among))
+        for part in self._parts(among):
+            K, P = map(self._blocks, self._features(among[part]))
+            stiff = (np.einsum("mqq->m", K) > STIFF) & (K.shape[1] > 1)
+            gains[part][~stiff] = self._gain(K[~stiff], P[~stiff])
+            gains[part][stiff] = super().gains(among[part][stiff])
+        return gains
+
+    def values_after(self, changes: Array, sign: int, among: Array) -> Array:
+        Z, Y = self._features(among)
+        Z_changed, Y_changed = self._features(changes)
+        K, P = self._blocks(Z), self._blocks(Y)
+        K_changed, P_changed = self._blocks(Z_changed)[:, None], self._blocks(Y_changed)[:, None]
+        q = K.shape[1]
+        fragile = sign < 0 and np.linalg.eigvalsh(K_changed).max() > 1 - 1 / STIFF
+        if fragile or q * max(K.max(), K_changed.max()) > STIFF / 10:
+            return super().values_after(changes, sign, among)
+
+        def across(changed: Array, others: Array) -> Array:
+            return (changed @ others.T).reshape(len(changes), q, len(among), q).transpose(0, 2, 3, 1)
+
+        ZZ = across(Z_changed, Z)
+        P = self._updated(P, across(Y_changed, Y), ZZ, K_changed, P_changed, sign)
+        K = downdate(K, ZZ, K_changed, sign)
+        return self.value - self._gain(K_changed, P_changed, sign) - self._gain(K, P)
+
+    def _features(self, among: Array) -> tuple[Array, Array]:
+        rows = self.problem.rows[among].reshape(-1, self.problem.rank)
+        Z = self.root.apply(rows)
+        return Z, self._second(rows, Z)
+
+    def _blocks(self, features: Array) -> Array:
+        q = self.problem.rows_per_sensor
+        rows = features.reshape(len(features) // q, q, features.shape[1])
+        return np.einsum("mqr,mqr->mq", rows, rows)[..., None] if q == 1 else rows @ transposed(rows)
+
+    def _parts(self, among: Array) -> list[slice]:
+        """Runs of candidates whose features fit the processor's cache."""
+        return blocks(len(among), max(2**15 // self.problem.rank, 1024) // self.problem.rows_per_sensor)
+
+
+def transposed(stack: Array) -> Array:
+    return stack.swapaxes(-1, -2)
+
+
+def product(first: Array, second: Array) -> Array:
+    """The products of two stacks of q × q matrices; for q = 1, without matmul's overhead."""
+    return first * second if first.shape[-1] == 1 else first @ second
+
+
+def shifted_inverse(K: Array, sign: int) -> Array:
+    """(I + sign K)⁻¹ for a stack of matrices."""
+    return 1 / (1 + sign * K) if K.shape[-1] == 1 else np.linalg.inv(np.eye(K.shape[-1]) + sign * K)
+
+
+def downdate(K: Array, across: Array, K_changed: Array, sign: int) -> Array:
+    """Blocks r H⁻¹ rᵀ after a sensor comes or goes, by the Woodbury identity."""
+    return K - product(product(across, sign * shifted_inverse(K_changed, sign)), transposed(across))

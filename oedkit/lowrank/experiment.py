@@ -1,0 +1,175 @@
+"""A model, a prior and noise together: the one place where PDEs are solved."""
+
+from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property
+from typing import Any
+
+import attrs
+import numpy as np
+
+from oedkit.core.arrays import Array, Sparse
+from oedkit.core.constraints import Constraints
+from oedkit.core.criterion import Criterion, Reduction
+from oedkit.core.errors import InputError, notify
+from oedkit.core.factorization import Factorization, LowRankFactorizer
+from oedkit.core.model import ForwardModel
+from oedkit.core.prior import Estimate, Prior
+from oedkit.core.problem import LowRankProblem
+from oedkit.core.settings import files_of, options_of
+from oedkit.files.cache import Cache
+from oedkit.lowrank.factorizers import ExactFactorizer, RandomizedFactorizer, factorize_rows
+from oedkit.lowrank.noise import Noise, NoiseCovariance
+from oedkit.lowrank.posterior import Posterior
+from oedkit.registry import installed
+from oedkit.threads import serial_blas
+
+_EXACT_SOLVES = 100
+
+
+class Experiment:
+    """Factors F L once, when first needed, and derives problems and posteriors from that.
+
+    By default the factorizer is the exact one where that takes at most 100 solves, and the
+    randomized one otherwise. A `Factorization` from earlier may stand in its place. With a Dask
+    `client`, its workers do the solves.
+    """
+
+    def __init__(
+        self,
+        model: ForwardModel,
+        prior: Prior,
+        noise: Noise,
+        factorizer: LowRankFactorizer | Factorization | None = None,
+        *,
+        seed: int = 0,
+        cache: Cache | None = None,
+        client: Any = None,
+    ) -> None:
+        if prior.space.size != model.space.size:
+            raise InputError(f"the prior has {prior.space.size} parameters, the model {model.space.size}")
+        if factorizer is None:
+            small = min(model.shape[0], prior.latent_size) <= _EXACT_SOLVES
+            factorizer = ExactFactorizer() if small else RandomizedFactorizer()
+        self.model, self.prior, self.noise, self.factorizer = model, prior, noise, factorizer
+        self.seed, self.cache, self._client = seed, cache or Cache(None), client
+        self.trace_error = 0.0
+        """The standard error of the prior's trace in the latest problem; it shifts all values alike."""
+
+    @cached_property
+    def factorization(self) -> Factorization:
+        """The low-rank form of F L."""
+        if isinstance(given := self.factorizer, Factorization):
+            if (given.R.shape[1], len(given.Q)) != (self.model.shape[0], self.prior.latent_size):
+                raise InputError("the factorization's shape does not fit this model and prior")
+            found = given
+        else:
+            found = Factorization(**self._stage("factorization", self._factorize, given, self.seed))
+        if not found.converged:
+            notify(
+                f"the factorization stopped at rank {found.rank} and missed its tolerance: a row's error is "
+                f"up to {found.error:.1e}. Bounds are widened to match. Raise `max_rank` or `tolerance`."
+            )
+        return found
+
+    @cached_property
+    def noise_covariance(self) -> NoiseCovariance:
+        """Γ for all rows."""
+        return self.noise.resolve(self.model.candidates, self.factorization.data_variance)
+
+    @cached_property
+    def prior_variance(self) -> Estimate:
+        """The prior's variance for each parameter."""
+        return Estimate(**self._stage("variance", lambda: self.prior.variance()._asdict()))
+
+    def problem(self, criterion: str | Criterion = "A", **constraints: Any) -> LowRankProblem:
+        """The problem for optimizers. Constraints are `require`, `forbid`, `min_distance` and `total_cost`."""
+        rules = Constraints(self.model.candidates, **constraints)
+        if isinstance(criterion, str):
+            criterion = installed().get("criterion", criterion)()
+        assert isinstance(criterion, Criterion)
+        noise, q = self.noise_covariance, len(self.model.readings)
+        lost = ((self.factorization.row_errors / noise.std) ** 2).reshape(-1, q).sum(1)
+        reduction = Reduction(
+            prior=self.prior,
+            modes=self._modes,
+            R=noise.whiten(self.factorization.R),
+            nuisance=noise.U.shape[1],
+            prior_trace=self._prior_trace,
+            shared={"rows_per_sensor": q, "constraints": rules, "truncation": lost},
+        )
+        with serial_blas():
+            return criterion.problem(reduction)
+
+    def rows(self, sensors: Iterable[int | str]) -> Array:
+        """The rows of F that these sensors own, in their order."""
+        q = len(self.model.readings)
+        return (q * np.array(self.model.candidates.indices(sensors), dtype=int)[:, None] + np.arange(q)).ravel()
+
+    def posterior(
+        self, sensors: Iterable[int | str], *, present: Sequence[bool] | Array | None = None, exact: bool = False
+    ) -> Posterior:
+        """The posterior for sensors given by name or index.
+
+        `present` marks which of their rows were read. With `exact`, each row costs one adjoint
+        solve, and the factorization's tolerance plays no part.
+        """
+        rows = self.rows(sensors)
+        rows = rows if present is None else rows[np.asarray(present, dtype=bool).ravel()]
+        if exact and len(rows):
+            with serial_blas():
+                own = factorize_rows(self._solver, self.prior, rows)
+            Q, R, modes = own.Q, own.R, self.prior.factor(own.Q)
+        else:
+            Q, R, modes = self.factorization.Q, self.factorization.R[:, rows], self._modes
+        if exact and self.noise.relative_variance is None:  # Then nothing needs the factorization.
+            noise = self.noise.resolve(self.model.candidates, np.ones(self.model.shape[0]))
+        else:
+            noise = self.noise_covariance
+        return Posterior(
+            self.prior, Q, modes, R, noise.rows(rows), lambda: self._mean_data[rows], lambda: self.prior_variance.value
+        )
+
+    def predict(self, parameters: Array) -> Array:
+        """F s: what all candidates would read without noise."""
+        return self._stage("data", lambda: {"data": self._solver.forward(parameters)}, parameters)["data"]
+
+    @cached_property
+    def _solver(self) -> ForwardModel:
+        if self._client is None:
+            return self.model
+        from oedkit.cluster import RemoteModel
+
+        return RemoteModel(self.model, self._client)
+
+    @cached_property
+    def _modes(self) -> Array:
+        Q = self.factorization.Q
+        return self._stage("modes", lambda: {"modes": self.prior.factor(Q)}, Q)["modes"]
+
+    @cached_property
+    def _mean_data(self) -> Array:
+        mean = self.prior.mean_vector
+        return self.predict(mean) if mean.any() else np.zeros(self.model.shape[0])
+
+    @cached_property
+    def _key(self) -> str | None:
+        if self.cache.folder is None:
+            return None
+        # The space follows from the model, apart from its names, which a prior may match to columns.
+        options = options_of(self.prior) | files_of(self.prior) | {"space": self.prior.space.names}
+        return self.cache.key(self.model.pinned(), type(self.prior), options)
+
+    def _factorize(self) -> dict[str, Any]:
+        assert isinstance(self.factorizer, LowRankFactorizer)
+        found = self.factorizer.factorize(self._solver, self.prior, np.random.default_rng(self.seed))
+        return attrs.asdict(found, recurse=False)
+
+    def _prior_trace(self, gram: Sparse) -> float:
+        value, self.trace_error = Estimate(**self._stage("trace", lambda: self.prior.trace(gram)._asdict(), gram))
+        if self.trace_error > 1e-3 * value:
+            notify(f"the prior's trace is an estimate, {value:.6g} ± {self.trace_error:.1g}; all values share its error")
+        return value
+
+    def _stage(self, name: str, compute: Callable[[], dict[str, Any]], *inputs: object) -> dict[str, Any]:
+        with serial_blas():
+            return self.cache.fetch(name, self._key and self.cache.key(self._key, *inputs), compute)

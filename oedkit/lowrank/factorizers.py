@@ -1,0 +1,125 @@
+"""Two ways to factor (F L)ᵀ ≈ Q R. Both hold the error of each row, since noise may scale a weak row up."""
+
+from typing import Any
+
+import attrs
+import numpy as np
+
+from oedkit.core.arrays import Array, blocks, squared_rows, unit_columns
+from oedkit.core.factorization import Factorization, LowRankFactorizer
+from oedkit.core.limits import check_limit
+from oedkit.core.model import ForwardModel
+from oedkit.core.prior import Prior
+from oedkit.core.settings import Draw, option
+
+_PROBES = 10
+# A row's true error exceeds 4 times its estimate from 10 Gaussian probes with probability 2e-5.
+_SAFETY = 4.0
+_ROUND_OFF = 1e-14
+_BLOCK = 128
+
+
+@attrs.frozen
+class RandomizedFactorizer(LowRankFactorizer):
+    """Randomized subspace iteration, which adds blocks until each row meets the tolerance."""
+
+    name = "randomized"
+    tolerance: float = option(1e-10, doc="The error of each row, relative to its norm.", at_least=1e-14, at_most=1)
+    max_rank: int | None = option(None, doc="Stop at this rank, with a warning if it is too low.", above=0)
+    power_iterations: int = option(0, doc="Extra passes for each block.", at_least=0, at_most=20)
+
+    def factorize(self, model: ForwardModel, prior: Prior, rng: np.random.Generator) -> Factorization:
+        before, rows = model.solves.total(), model.shape[0]
+        cap = min(rows, prior.latent_size, model.space.size, self.max_rank or rows)
+        probes = rng.standard_normal((prior.latent_size, _PROBES))
+        probed = model.forward(prior.factor(probes))
+        Q, R = np.zeros((prior.latent_size, 0)), np.zeros((0, rows))
+        errors = np.sqrt(squared_rows(probed) / _PROBES)
+        scale = _row_scale(errors, model, self.tolerance)
+        size = 24
+        while len(R) < cap:
+            sketch = rng.standard_normal((rows, min(size, cap - len(R)))) / scale[:, None]
+            block = _extend(Q, prior.factor_transpose(model.transpose(sketch)))
+            for _ in range(self.power_iterations):
+                sketch = np.linalg.qr(model.forward(prior.factor(block)) / scale[:, None])[0] / scale[:, None]
+                block = _extend(Q, prior.factor_transpose(model.transpose(sketch)))
+            Q, R = np.hstack([Q, block]), np.vstack([R, model.forward(prior.factor(block)).T])
+            errors = np.sqrt(squared_rows(probed - R.T @ (Q.T @ probes)) / _PROBES)
+            scale = _row_scale(np.sqrt(squared_rows(R.T) + errors**2), model, self.tolerance)
+            errors *= _SAFETY
+            if (worst := (errors / scale).max()) <= self.tolerance:
+                break
+            size = _next_size(len(R), worst, self.tolerance)
+            check_limit("dense_entries", float(max(len(Q), rows)) * (len(R) + size), "the rank is too high")
+        return _trimmed(Q, R, errors, scale, self.tolerance, model.solves.total() - before)
+
+    @classmethod
+    def draw_options(cls, draw: Draw) -> dict[str, Any]:
+        return {
+            "tolerance": 10.0 ** -draw.integer(1, 11),
+            "max_rank": draw.choice(None, 3),
+            "power_iterations": draw.integer(0, 1),
+        }
+
+
+@attrs.frozen
+class ExactFactorizer(LowRankFactorizer):
+    """Forms F L, with a solve for each row or for each column of L, whichever are fewer."""
+
+    name = "exact"
+
+    def factorize(self, model: ForwardModel, prior: Prior, rng: np.random.Generator) -> Factorization:
+        rows, latent = model.shape[0], prior.latent_size
+        check_limit("dense_entries", float(rows) * latent, "F L is too large for the exact factorizer")
+        if rows < latent:
+            return factorize_rows(model, prior, np.arange(rows))
+        Q = np.eye(latent)
+        R = np.vstack([model.forward(prior.factor(Q[:, part])).T for part in blocks(latent, _BLOCK)])
+        return _without_null_space(Q, R, model, latent)
+
+
+def factorize_rows(model: ForwardModel, prior: Prior, rows: Array) -> Factorization:
+    """The exact factorization of some rows of F L, at one adjoint solve each."""
+    units = (unit_columns(model.shape[0], rows[part]) for part in blocks(len(rows), _BLOCK))
+    Q, R = np.linalg.qr(np.hstack([prior.factor_transpose(model.transpose(block)) for block in units]))
+    return _without_null_space(Q, R, model, len(rows))
+
+
+def _without_null_space(Q: Array, R: Array, model: ForwardModel, solves: int) -> Factorization:
+    scale = _row_scale(np.sqrt(squared_rows(R.T)), model, 1.0)
+    return _trimmed(Q, R, np.zeros(R.shape[1]), scale, _ROUND_OFF, solves)
+
+
+def _row_scale(norms: Array, model: ForwardModel, tolerance: float) -> Array:
+    """What each row's error is measured against: its norm, unless that asks for more than the solver has."""
+    floor = norms.max() * max(min(model.round_off / tolerance, 1), 1e-100)
+    return np.maximum(norms, floor or 1.0)
+
+
+def _extend(Q: Array, block: Array) -> Array:
+    """Orthonormal columns, orthogonal to Q, that span the new part of `block`."""
+    for _ in range(3):  # Each pass leaves round-off, which is all that there is of a dependent column.
+        block = np.linalg.qr(block - Q @ (Q.T @ block))[0]
+        if np.abs(Q.T @ block).max(initial=0) < 1e-14:
+            return block
+    return np.linalg.qr(np.hstack([Q, block]))[0][:, Q.shape[1] :]
+
+
+def _next_size(rank: int, error: float, tolerance: float) -> int:
+    """The columns still needed if the error keeps falling geometrically, within limits."""
+    progress = np.log(min(error / 100, 0.5))
+    return int(np.clip(1.5 * rank * np.log(tolerance / error) / progress, max(8, rank // 8), min(rank, _BLOCK)))
+
+
+def _trimmed(Q: Array, R: Array, errors: Array, scale: Array, tolerance: float, solves: int) -> Factorization:
+    """Drop the trailing directions that the tolerance does not need."""
+    basis = np.linalg.svd(R / scale, full_matrices=False)[0]
+    rotated = basis.T @ R
+    # Row j: the error of each row of F L if j + 1 directions are kept.
+    tails = np.cumsum(np.vstack([errors**2, rotated[:0:-1] ** 2]), axis=0)[::-1] ** 0.5
+    enough = (tails <= tolerance * scale).all(1)
+    rank = int(np.argmax(enough)) + 1 if enough[-1] else len(tails)
+    left = np.where(tails[rank - 1] > _ROUND_OFF * np.sqrt(squared_rows(R.T)), tails[rank - 1], 0)
+    if rank < len(R):
+        Q, R = Q @ basis[:, :rank], rotated[:rank]
+    return Factorization(Q=Q, R=R, row_errors=left, converged=bool(enough[-1]), solves=solves)

@@ -1,0 +1,132 @@
+"""Measurement noise, with covariance Γ = diag(std²) + U Uᵀ."""
+
+from pathlib import Path
+
+import attrs
+import numpy as np
+
+from oedkit.core.arrays import Array
+from oedkit.core.errors import InputError
+from oedkit.core.limits import check_limit
+from oedkit.core.settings import option
+from oedkit.core.space import Candidates
+from oedkit.files.matrices import read_dense, read_vector
+
+
+@attrs.frozen(eq=False)
+class NoiseCovariance:
+    """Γ = diag(std²) + U Uᵀ, with a row for each row of F."""
+
+    std: Array
+    U: Array
+
+    def rows(self, rows: Array) -> "NoiseCovariance":
+        """The covariance of some rows."""
+        U = self.U[rows]
+        if U.shape[1] > len(U):
+            U = np.linalg.qr(U.T, "r").T
+        return NoiseCovariance(self.std[rows], U)
+
+    def whiten(self, R: Array) -> Array:
+        """R, with U's coefficients as extra parameters, divided by the independent noise."""
+        return np.vstack([R, self.U.T]) / self.std
+
+    def sample(self, rng: np.random.Generator) -> Array:
+        """One draw."""
+        return self.std * rng.standard_normal(len(self.std)) + self.U @ rng.standard_normal(self.U.shape[1])
+
+
+@attrs.frozen
+class Noise:
+    """The `[noise]` table. Without a level of its own, it takes the candidates' `std` column."""
+
+    std: float | Path | Array | None = option(
+        None, doc="The standard deviation: one for all, one for each sensor, or one for each row.", above=0
+    )
+    relative_variance: float | None = option(
+        None, doc="Or the variance, as a fraction of the data's variance under the prior.", above=0
+    )
+    per_sensor: bool = option(True, doc="Relative to each sensor's own data; false: to the mean over all.")
+    covariance: Path | Array | None = option(None, doc="Or the full covariance, with a row for each row of F.")
+    correlation: float = option(
+        0.0, doc="The fraction of the variance that sensors have in common.", at_least=0, at_most=0.999
+    )
+    correlation_length: float | None = option(
+        None, doc="The common part falls off as exp(−distance / this); by default it does not.", above=0
+    )
+    common: Path | Array | None = option(None, doc="A matrix U, with a row for each row of F: adds U Uᵀ.")
+
+    def __attrs_post_init__(self) -> None:
+        levels = [key for key in ("std", "relative_variance", "covariance") if getattr(self, key) is not None]
+        if len(levels) > 1:
+            raise InputError(f"give only one of {' and '.join(levels)}")
+        if self.covariance is not None and self.correlation:
+            raise InputError("give only one of covariance and correlation")
+        if self.correlation_length and not self.correlation:
+            raise InputError("correlation_length needs a positive `correlation`")
+
+    def resolve(self, candidates: Candidates, data_variance: Array) -> NoiseCovariance:
+        """Γ, given the prior variance of each row's data."""
+        rows = len(data_variance)
+        if self.covariance is not None:
+            std, U = _split(read_dense(self.covariance, "covariance"), rows)
+        else:
+            std = self._levels(candidates, data_variance.reshape(candidates.count, -1))
+            U = std[:, None] * self._pattern(candidates, rows // candidates.count)
+            std = std * np.sqrt(1 - self.correlation)
+        if self.common is not None:
+            common = read_dense(self.common, "common")
+            if len(common) != rows:
+                raise InputError(f"common needs {rows} rows, one for each row of F; got shape {common.shape}")
+            U = np.hstack([U, common])
+        return NoiseCovariance(std, U)
+
+    def _levels(self, candidates: Candidates, variance: Array) -> Array:
+        if self.relative_variance is not None:
+            level = variance.mean(1) if self.per_sensor else np.full(len(variance), variance.mean())
+            # A sensor that sees nothing learns nothing, whatever its noise.
+            level = np.where(level > 0, level, level.max() or 1.0)
+            std = np.sqrt(self.relative_variance * level)
+        elif self.std is None:
+            if candidates.std is None:
+                raise InputError("give `std`, `relative_variance` or `covariance`, or a std column for the sites")
+            std = candidates.std
+        elif np.isscalar(self.std) and not isinstance(self.std, str):
+            std = np.full(len(variance), self.std, dtype=float)
+        else:
+            std = read_vector(self.std, "std", len(variance), variance.size)
+        if std.min() <= 0:
+            raise InputError(f"std must be positive, got {std.min():g} at index {std.argmin()}")
+        return np.repeat(std, variance.size // len(std))
+
+    def _pattern(self, candidates: Candidates, q: int) -> Array:
+        """A factor of the common part's correlation. Different readings of a sensor are independent."""
+        factor = np.ones((candidates.count, 1 if self.correlation else 0))
+        if self.correlation_length:
+            from scipy.spatial.distance import cdist
+
+            if candidates.points is None:
+                raise InputError("correlation_length needs the candidates' coordinates")
+            check_limit("dense_entries", 16.0 * (candidates.count * q) ** 2, "too many correlated rows")
+            factor = _factor(np.exp(-cdist(candidates.points, candidates.points) / self.correlation_length))
+        return np.sqrt(self.correlation) * np.kron(factor, np.eye(q))
+
+
+def _factor(matrix: Array, shift: float = 0.0) -> Array:
+    """U with U Uᵀ = matrix − shift I, for a matrix with unit diagonal."""
+    eigenvalues, vectors = np.linalg.eigh(matrix)
+    keep = eigenvalues - shift > 1e-14 * eigenvalues[-1]
+    return vectors[:, keep] * np.sqrt(eigenvalues[keep] - shift)
+
+
+def _split(covariance: Array, rows: int) -> tuple[Array, Array]:
+    """std and U for a full covariance: the smallest eigenvalue of its correlation is independent noise."""
+    if covariance.shape != (rows, rows):
+        raise InputError(f"covariance must have shape {(rows, rows)}, got {covariance.shape}")
+    scale = np.sqrt(np.maximum(covariance.diagonal(), 1e-300))
+    correlation = covariance / scale / scale[:, None]
+    if np.abs(correlation - correlation.T).max() > 1e-8:
+        raise InputError("covariance must be symmetric")
+    if not (smallest := np.linalg.eigvalsh(correlation)[0]) > 1e-12:
+        raise InputError("covariance must be positive definite")
+    return scale * np.sqrt(smallest), scale[:, None] * _factor(correlation, smallest)

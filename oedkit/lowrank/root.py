@@ -1,0 +1,59 @@
+"""A square root of the posterior covariance in low-rank coordinates."""
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from oedkit.core.arrays import Array, squared_rows
+
+# Above this squared norm, forming AᵀA would leave fewer than ten digits.
+STIFF = 1e6
+
+
+class Root:
+    """A matrix W with W Wᵀ = H⁻¹, where H = I + AᵀA for the rows A that a design reads.
+
+    W is the inverse of a triangular factor of H. For few rows in many dimensions it is held as
+    I − UV instead, which needs no factorization of H's size.
+    """
+
+    def __init__(self, A: Array) -> None:
+        count, rank = A.shape
+        self._rows = A
+        self._energy = float(np.vdot(A, A))
+        self._thin = not count or not rank or (rank > 64 and 2 * count < rank and self._energy < STIFF)
+        if not count or not rank:
+            self._pivots, self._left, self._right = np.ones(0), np.zeros((rank, 0)), np.zeros((0, rank))
+        elif self._thin:
+            upper = _cholesky(A)
+            self._pivots = upper.diagonal().copy()
+            self._left = A.T @ lapack.dtrtri(upper)[0]
+            self._right = lapack.dtrtri(upper + np.eye(count))[0].T @ A
+        else:
+            upper = _cholesky(A.T) if self._energy < STIFF else np.linalg.qr(np.vstack([A, np.eye(rank)]), "r")
+            self._pivots = upper.diagonal().copy()
+            self._inverse = lapack.dtrtri(upper, overwrite_c=True)[0]
+
+    def apply(self, rows: Array) -> Array:
+        """rows W."""
+        return rows - (rows @ self._left) @ self._right if self._thin else rows @ self._inverse
+
+    def apply_transpose(self, rows: Array) -> Array:
+        """rows Wᵀ."""
+        return rows - (rows @ self._right.T) @ self._left.T if self._thin else rows @ self._inverse.T
+
+    def diagonal(self) -> Array:
+        """The diagonal of H⁻¹."""
+        return 1 - squared_rows(self._left) if self._thin else squared_rows(self._inverse)
+
+    def log_det(self) -> float:
+        """log det H."""
+        if 0 < self._energy < 1e-2:  # Pivots close to 1 have lost the digits that matter.
+            return float(np.log1p(np.linalg.svd(self._rows, compute_uv=False) ** 2).sum())
+        return 2 * float(np.log(np.abs(self._pivots)).sum())
+
+
+def _cholesky(B: Array) -> Array:
+    """The upper triangular factor of I + B Bᵀ."""
+    gram = blas.dsyrk(1.0, B) if B.flags.f_contiguous else blas.dsyrk(1.0, B.T, trans=1)
+    gram.flat[:: len(gram) + 1] += 1
+    return lapack.dpotrf(gram, overwrite_a=True)[0]

@@ -1,0 +1,1 @@
+"""Models that need no mesh, and the table of candidate sites."""

@@ -1,0 +1,48 @@
+"""The `[sensors]` table."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import attrs
+import numpy as np
+
+from oedkit.core.arrays import Array
+from oedkit.core.errors import InputError
+from oedkit.core.limits import check_limit
+from oedkit.core.settings import option
+from oedkit.core.space import Candidates
+from oedkit.files.sites import read_candidates
+
+
+@attrs.frozen
+class Sensors:
+    """Where the candidates come from: a file, given points, or a spacing on a model's mesh."""
+
+    file: Path | None = option(None, doc="A table with the columns x, y[, z][, name][, cost][, std].")
+    points: Array | Candidates | None = option(None, doc="Or the coordinates, a row for each site.")
+    spacing: float | None = option(None, doc="Or the distance between generated sites.", above=0)
+    region: str | Sequence[str] | None = option(None, doc="Generate them in these regions; by default in all.")
+    surface: str | Sequence[str] | None = option(None, doc="Or on these boundaries.")
+    radius: float = option(0.0, doc="A sensor reads a smooth average within this; 0 for a point.", at_least=0)
+    snap: float = option(0.0, doc="A site this close outside the mesh is moved onto it.", at_least=0)
+
+    def __attrs_post_init__(self) -> None:
+        if sum(source is not None for source in (self.file, self.points, self.spacing)) != 1:
+            raise InputError("give exactly one of `file`, `points` and `spacing`")
+        if (self.region or self.surface) and (self.spacing is None or (self.region and self.surface)):
+            raise InputError("one of `region` and `surface` may say where to generate sites at a `spacing`")
+
+    def load(self, dimension: int | None = None) -> Candidates:
+        """The candidates in the file or the points."""
+        if self.file is not None:
+            found = read_candidates(Path(self.file), dimension)
+        elif isinstance(self.points, Candidates):
+            found = self.points
+        elif self.points is not None:
+            found = Candidates(len(self.points), points=self.points)
+        else:
+            raise InputError("`spacing` needs a model with a mesh; give the sites in a `file`")
+        if dimension and np.shape(found.points)[1:] != (dimension,):
+            raise InputError(f"each site needs {dimension} coordinates")
+        check_limit("candidates", found.count, "too many candidates")
+        return found

@@ -1,0 +1,1 @@
+"""One optimizer a file, and the relaxation and bounds that they share."""

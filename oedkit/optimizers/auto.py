@@ -1,0 +1,44 @@
+"""The default optimizer: all the others, in the order that wastes least."""
+
+import attrs
+import numpy as np
+
+from oedkit.core.constraints import KINDS
+from oedkit.core.design import Design
+from oedkit.core.optimizer import DesignOptimizer
+from oedkit.core.problem import LowRankProblem
+from oedkit.core.settings import option
+from oedkit.optimizers.exchange import Exchange, sweep_cost
+from oedkit.optimizers.greedy import greedy_design
+from oedkit.optimizers.rank_bound import rank_bound
+from oedkit.optimizers.reddom import RedDomP
+from oedkit.optimizers.relaxation import relax
+from oedkit.optimizers.tree import Tree
+
+
+@attrs.frozen
+class Auto(DesignOptimizer):
+    """The best of reddom-p, greedy and exchange, with the best bound at hand, proved where that is cheap."""
+
+    name = "auto"
+    honours = KINDS
+    effort: float = option(1.0, doc="Scales the work spent on a proof.", at_least=0, at_most=1e6)
+
+    def search(self, problem: LowRankProblem, budget: int, rng: np.random.Generator) -> Design:
+        relaxed = relax(problem, budget)
+        tree = Tree(problem, budget, greedy_design(problem, budget), relaxed)
+        tree.polish()
+        if problem.constraints.kinds <= RedDomP.honours:
+            tree.offer(RedDomP().continuation(problem, budget, relaxed))
+        # A tree over a wide gap closes only if it is shallow enough to enumerate.
+        gap = (tree.best[1] - tree.bound) / max(abs(tree.best[1]), 1e-300)
+        promising = gap < 0.03 or budget - len(problem.constraints.required) <= 3 or problem.size <= 40
+        nodes = self.effort * (2e6 if promising else 2e4) / sweep_cost(problem, budget)
+        while not tree.finished and tree.nodes < nodes:
+            tree.step()
+        bound = -np.inf
+        if not tree.finished:
+            for design, _ in Exchange().improvements(problem, budget, rng):
+                tree.offer(design)
+            bound = rank_bound(problem, budget, relaxed.weights)
+        return problem.design(tree.best[0], max(bound, tree.bound), nodes=tree.nodes)

@@ -1,0 +1,116 @@
+"""Run several optimizers over several budgets."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
+from typing import Any
+
+import attrs
+
+from oedkit.core.design import Design
+from oedkit.core.errors import InputError
+from oedkit.core.limits import check_limit
+from oedkit.core.optimizer import DesignOptimizer
+from oedkit.core.problem import LowRankProblem
+from oedkit.core.settings import name_of
+from oedkit.files.cache import Cache
+from oedkit.optimizers.bounds import lower_bound
+from oedkit.optimizers.comparison import Comparison
+from oedkit.registry import installed
+from oedkit.threads import serial_blas
+
+Task = tuple[DesignOptimizer, int]
+
+
+def compare(
+    problem: LowRankProblem,
+    budgets: int | Iterable[int],
+    optimizers: Sequence[str | DesignOptimizer] = ("auto",),
+    *,
+    seed: int = 0,
+    cache: Cache | None = None,
+    client: Any = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Comparison:
+    """Run each optimizer, given by name or as an instance, at each budget.
+
+    A design whose optimizer has no bound gets the best one for its budget. Finished designs go
+    to `cache` one by one, a Dask `client` spreads the work, and `progress` hears (done, total).
+    """
+    chosen = resolve_optimizers(optimizers)
+    budgets = list(budgets) if isinstance(budgets, Iterable) else [budgets]
+    check_limit("budgets", len(budgets), "too many budgets")
+    if not budgets:
+        raise InputError("give at least one budget")
+    for optimizer in chosen:
+        optimizer.accept(problem.constraints.kinds)
+    for budget in budgets:
+        problem.constraints.feasible(budget)
+
+    cache = cache or Cache(None)
+    state = {name: value for name, value in vars(problem).items() if name != "prior_value"}
+    base = cache.key(type(problem), state, seed)
+    tasks = [(optimizer, int(budget)) for budget in sorted(set(budgets)) for optimizer in chosen]
+    keys = [base and cache.key(base, *task) for task in tasks]
+    stored = {i: cache.get("design", key) for i, key in enumerate(keys)}
+    done = {i: Design(**entry | {"sensors": tuple(entry["sensors"])}) for i, entry in stored.items() if entry}
+    todo, interrupted = {i: task for i, task in enumerate(tasks) if i not in done}, False
+    for i, design in _solve_all(problem, todo, seed, client):
+        done[i] = design
+        if interrupted := design.details.get("stopped") == "interrupt":
+            break
+        if design.details.get("stopped") != "time limit":  # Another run may get further.
+            cache.put("design", keys[i], attrs.asdict(design))
+        if progress:
+            progress(len(done), len(tasks))
+
+    found = Comparison([done[i] for i in sorted(done)], problem.prior_value, interrupted=interrupted)
+    bounds = {}
+    for budget in found.budgets:
+        bound = found.bound(budget)
+        if bound is None:
+            key = base and cache.key(base, budget)
+            bound = cache.fetch("bound", key, lambda k=budget: {"bound": lower_bound(problem, k)})["bound"]  # type: ignore[misc]
+        _check_bounds(found, budget)
+        bounds[budget] = bound
+    shared = (
+        attrs.evolve(d, lower_bound=min(bounds[d.budget], d.value)) if d.lower_bound is None else d for d in found
+    )
+    return attrs.evolve(found, designs=shared)
+
+
+def resolve_optimizers(optimizers: Sequence[str | DesignOptimizer]) -> list[DesignOptimizer]:
+    """Instances for names. Each must have a name of its own."""
+    listed = [optimizers] if isinstance(optimizers, str | DesignOptimizer) else optimizers
+    chosen = [installed().get("optimizer", item)() if isinstance(item, str) else item for item in listed]
+    if not chosen or not all(isinstance(optimizer, DesignOptimizer) for optimizer in chosen):
+        raise InputError("optimizers must list at least one name or DesignOptimizer instance")
+    names = [name_of(optimizer) for optimizer in chosen]
+    if twice := next((name for name in names if names.count(name) > 1), None):
+        raise InputError(f"the optimizer {twice!r} is listed twice")
+    return chosen
+
+
+def _solve(problem: LowRankProblem, task: Task, seed: int) -> Design:
+    with serial_blas():
+        return task[0].optimize(problem, task[1], seed=seed)
+
+
+def _solve_all(problem: LowRankProblem, tasks: dict[int, Task], seed: int, client: Any) -> Iterator[tuple[int, Design]]:
+    if client is None or not tasks:
+        return ((i, _solve(problem, task, seed)) for i, task in tasks.items())
+    from oedkit.cluster import Shared
+
+    return Shared(client, problem, needs=[task[0] for task in tasks.values()]).map(partial(_solve, seed=seed), tasks)
+
+
+def _check_bounds(found: Comparison, budget: int) -> None:
+    """A stranger's optimizer may claim a bound that another's design refutes."""
+    best = found.best(budget)
+    for design in found:
+        if design.budget == budget and design.lower_bound is not None:
+            excess = design.lower_bound - best.value
+            if excess > 1e-7 * abs(best.value) + 1e-12 * (abs(found.prior_value) or 1):
+                raise InputError(
+                    f"the optimizer {design.optimizer!r} claims the bound {design.lower_bound:.9g} at budget "
+                    f"{budget}, but {best.optimizer!r} found a design of value {best.value:.9g}"
+                )

@@ -1,0 +1,91 @@
+"""Designs side by side."""
+
+import html
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import attrs
+
+from oedkit.core.design import Design
+from oedkit.core.errors import InputError, listing
+
+
+@attrs.frozen
+class Comparison:
+    """The designs of several optimizers and budgets. It prints, and shows in a notebook, as a table."""
+
+    designs: tuple[Design, ...] = attrs.field(converter=tuple)
+    prior_value: float
+    interrupted: bool = attrs.field(default=False, kw_only=True)
+    """Whether Ctrl-C ended the work early."""
+    question: Mapping[str, Any] = attrs.field(factory=dict, kw_only=True)
+    """Where the number of sensors was itself sought: what was asked, and the `budget` found."""
+
+    def __iter__(self) -> Iterator[Design]:
+        return iter(self.designs)
+
+    @property
+    def budgets(self) -> list[int]:
+        return sorted({design.budget for design in self.designs})
+
+    @property
+    def optimizers(self) -> list[str]:
+        return list(dict.fromkeys(design.optimizer for design in self.designs))
+
+    def best(self, budget: int | None = None, optimizer: str | None = None) -> Design:
+        """The best design of a budget, which by default is the one found or else the largest."""
+        budget = self.question.get("budget", self.budgets[-1]) if budget is None else budget
+        found = [d for d in self.designs if d.budget == budget and optimizer in (None, d.optimizer)]
+        if not found:
+            raise InputError(
+                f"no such design: the budgets are {listing(self.budgets)}, the optimizers {listing(self.optimizers)}"
+            )
+        least = min(design.value for design in found)
+        tied = [design for design in found if design.value <= least + 1e-14 * abs(least)]
+        return max(tied, key=lambda design: design.proved_optimal)
+
+    def bound(self, budget: int) -> float | None:
+        """The best lower bound that any optimizer gave for a budget."""
+        bounds = [d.lower_bound for d in self.designs if d.budget == budget and d.lower_bound is not None]
+        return max(bounds, default=None)
+
+    def gap(self, design: Design) -> float | None:
+        """By what fraction of its value a design could at most be improved."""
+        if (bound := self.bound(design.budget)) is None:
+            return None
+        return max(design.value - bound, 0) / (abs(design.value) or abs(bound) or 1)
+
+    def table(self, budgets: list[int] | None = None) -> list[list[str]]:
+        """A header and a row for each design, as text."""
+        rows = [["budget", "optimizer", "value", "best bound", "gap", "seconds"]]
+        for design in sorted(self.designs, key=lambda design: design.budget):
+            if budgets is None or design.budget in budgets:
+                bound, gap = self.bound(design.budget), self.gap(design)
+                limit = "" if bound is None else f"{bound:.6g}"
+                verdict = "" if gap is None else percent(gap)
+                if gap is not None and design.lower_bound is not None:
+                    verdict = "optimal" if attrs.evolve(design, lower_bound=bound).proved_optimal else verdict
+                rows.append([str(design.budget), design.optimizer, f"{design.value:.6g}", limit, verdict, f"{design.seconds:.2f}"])
+        return rows
+
+    def __str__(self) -> str:
+        return format_table(self.table())
+
+    def _repr_html_(self) -> str:
+        rows = (
+            "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row)
+            for i, row in enumerate(self.table())
+            for tag in ["td" if i else "th"]
+        )
+        return "<table>" + "".join(f"<tr>{row}</tr>" for row in rows) + "</table>"
+
+
+def percent(fraction: float) -> str:
+    """A fraction as a percentage with two or three digits."""
+    return f"{100 * fraction:.2g}%" if 0 < abs(fraction) < 0.01 else f"{100 * fraction:.1f}%"
+
+
+def format_table(rows: list[list[str]]) -> str:
+    """Rows of text in aligned columns."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True)) for row in rows)

@@ -1,0 +1,48 @@
+"""Add the most useful sensor, one at a time."""
+
+from collections.abc import Iterable
+
+import attrs
+import numpy as np
+
+from oedkit.core.arrays import Array, first_lowest
+from oedkit.core.constraints import KINDS
+from oedkit.core.design import Design
+from oedkit.core.optimizer import DesignOptimizer
+from oedkit.core.problem import LowRankProblem
+
+
+@attrs.frozen
+class Greedy(DesignOptimizer):
+    """Adds the sensor that gains most, one at a time."""
+
+    name = "greedy"
+    honours = KINDS
+
+    def search(self, problem: LowRankProblem, budget: int, rng: np.random.Generator) -> Design:
+        return problem.design(greedy_design(problem, budget))
+
+
+def greedy_design(problem: LowRankProblem, budget: int) -> Array:
+    """The greedy design, or where its choices leave no room for the rest, some feasible one."""
+    found = extend_greedily(problem, problem.constraints.required, budget)
+    return problem.constraints.feasible(budget) if found is None else found
+
+
+def extend_greedily(
+    problem: LowRankProblem, start: Iterable[int], budget: int, among: Array | None = None, thrift: float = 0.0
+) -> Array | None:
+    """Fill the budget from the candidates marked in `among`; None at a dead end.
+
+    Gains are divided by cost to the power `thrift`.
+    """
+    chosen, costs = np.fromiter(start, dtype=int), problem.constraints.candidates.costs
+    while len(chosen) < budget:
+        options = np.flatnonzero(problem.constraints.addable(chosen, budget, among))
+        if not len(options):
+            return None
+        gains = problem.at(chosen).gains(options)
+        if thrift and costs is not None and costs.any():
+            gains /= (costs[options] + 1e-3 * costs.mean()) ** thrift
+        chosen = np.append(chosen, options[first_lowest(-gains, 1e-9 * abs(gains.max()))])
+    return chosen

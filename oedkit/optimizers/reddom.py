@@ -1,0 +1,87 @@
+"""Algorithm 1 of Aarset and Nguyen: p-continuation on the sensors that the relaxation leaves open."""
+
+from itertools import islice
+from typing import Any
+
+import attrs
+import numpy as np
+
+from oedkit.core.arrays import Array
+from oedkit.core.design import Design
+from oedkit.core.optimizer import DesignOptimizer
+from oedkit.core.problem import LowRankProblem
+from oedkit.core.settings import Draw, option
+from oedkit.optimizers.greedy import extend_greedily
+from oedkit.optimizers.newton import iterates, rebalanced
+from oedkit.optimizers.relaxation import Relaxation, relax
+
+_SMALLEST_POWER = 0.02
+
+
+@attrs.frozen
+class RedDomP(DesignOptimizer):
+    """The published heuristic: drives the relaxed optimum's weights to 0 or 1."""
+
+    name = "reddom-p"
+    honours = frozenset({"require", "forbid"})
+    delta: float = option(0.1, doc="The power p shrinks by this fraction a step.", at_least=1e-3, at_most=0.9)
+
+    def search(self, problem: LowRankProblem, budget: int, rng: np.random.Generator) -> Design:
+        relaxed = relax(problem, budget)
+        return problem.design(
+            self.continuation(problem, budget, relaxed),
+            relaxed.lower_bound,
+            dominant=len(relaxed.dominant),
+            redundant=len(relaxed.redundant),
+        )
+
+    def continuation(self, problem: LowRankProblem, budget: int, relaxed: Relaxation) -> Array:
+        """The sensors that the continuation reaches from the relaxed optimum."""
+        on = relaxed.dominant
+        free = np.setdiff1d(np.flatnonzero(relaxed.weights), on)
+        # A slight tilt breaks symmetries the same way every time; round-off would not.
+        weights = relaxed.weights[free] * (1 - 1e-6 * np.arange(len(free)) / max(len(free), 1))
+        power = 1.0
+        while len(free) > budget - len(on) > 0 and power > _SMALLEST_POWER:
+            power *= 1 - self.delta
+            z = weights**power
+            z = rebalanced(z * min((budget - len(on)) / z.sum(), 1), budget - len(on), -z)
+            previous = np.inf
+            for z, value, _, _ in islice(iterates(_Powered(problem, on, free, power), z, 0), 30):  # noqa: B020
+                if previous - value <= 1e3 * problem.resolution(value):
+                    break
+                previous = value
+            # For p < 1 the slope at z = 0 is zero, so a sensor that has left never returns.
+            weights = z ** (1 / power)
+            free, weights = free[weights > 0], weights[weights > 0]
+        # Where ties have stalled it, the remaining places go greedily to what is left.
+        settled = np.concatenate([on, free[weights > 1 - 1e-5]])[:budget]
+        left = np.isin(np.arange(problem.size), free) if len(on) + len(free) >= budget else None
+        sensors = extend_greedily(problem, settled, budget, left)
+        assert sensors is not None
+        return sensors
+
+    @classmethod
+    def draw_options(cls, draw: Draw) -> dict[str, Any]:
+        return {"delta": draw.number(0.05, 0.5)}
+
+
+@attrs.frozen(eq=False)
+class _Powered:
+    """J(z^(1/p)), with the convex part of its Hessian."""
+
+    problem: LowRankProblem
+    on: Array
+    free: Array
+    power: float
+
+    def at(self, x: Array) -> tuple[float, Any]:
+        weights = np.concatenate([np.ones(len(self.on)), x ** (1 / self.power)])
+        expansion = self.problem.at(np.concatenate([self.on, self.free]), weights)
+        return expansion.value, (expansion, x ** (1 / self.power - 1) / self.power)
+
+    def gradient(self, state: Any) -> Array:
+        return state[0].gradient(self.free) * state[1]
+
+    def hessian(self, state: Any, among: Array) -> Array:
+        return state[0].hessian(self.free[among]) * np.outer(state[1][among], state[1][among])

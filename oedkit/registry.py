@@ -1,0 +1,89 @@
+"""Everything that the installed plugins offer, by kind and name."""
+
+from collections.abc import Callable, Mapping
+from functools import cache
+from importlib.metadata import entry_points
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pluggy
+
+from oedkit.core.criterion import Criterion
+from oedkit.core.errors import InputError, notify, unknown
+from oedkit.core.factorization import LowRankFactorizer
+from oedkit.core.model import ForwardModel
+from oedkit.core.optimizer import DesignOptimizer
+from oedkit.core.prior import Prior
+from oedkit.hookspecs import Hooks
+
+KINDS: dict[str, tuple[str, type]] = {
+    "model": ("oedkit_models", ForwardModel),
+    "prior": ("oedkit_priors", Prior),
+    "factorizer": ("oedkit_factorizers", LowRankFactorizer),
+    "optimizer": ("oedkit_optimizers", DesignOptimizer),
+    "criterion": ("oedkit_criteria", Criterion),
+    "example": ("oedkit_examples", Path),
+}
+
+
+class Entry(NamedTuple):
+    """One registered class, or the path of an example."""
+
+    kind: str
+    name: str
+    plugin: str
+    item: Any
+
+
+class Registry:
+    """Loads plugins, given as a loader for each name. One that fails is noted in `failures`."""
+
+    def __init__(self, loaders: Mapping[str, Callable[[], object]]) -> None:
+        self.plugins = list(loaders)
+        self.entries: list[Entry] = []
+        self.failures: dict[str, str] = {}
+        for plugin, load in loaders.items():
+            try:
+                self.entries += _entries(plugin, load())
+            except (Exception, SystemExit) as error:  # A stranger's import can raise anything.
+                self.failures[plugin] = f"{type(error).__name__}: {error}"
+
+    def get(self, kind: str, name: str) -> Any:
+        """The one thing of this kind and name."""
+        entries = [entry for entry in self.entries if entry.kind == kind]
+        matches = [entry for entry in entries if entry.name == name]
+        if len(matches) > 1:
+            plugins = " and ".join(repr(entry.plugin) for entry in matches)
+            raise InputError(f"the plugins {plugins} both claim the {kind} {name!r}; uninstall or rename one")
+        if not matches:
+            raise unknown(kind, name, [entry.name for entry in entries])
+        return matches[0].item
+
+
+def _entries(plugin: str, module: object) -> list[Entry]:
+    manager = pluggy.PluginManager("oedkit")  # One each, so that a bad hook harms no other plugin.
+    manager.add_hookspecs(Hooks)
+    manager.register(module, plugin)
+    manager.check_pending()
+    entries = []
+    for kind, (hook, base) in KINDS.items():
+        for item in (item for items in getattr(manager.hook, hook)() for item in items):
+            if base is Path:
+                entries.append(Entry(kind, Path(item).stem, plugin, Path(item)))
+            elif isinstance(item, type) and issubclass(item, base) and "name" in vars(item):
+                entries.append(Entry(kind, vars(item)["name"], plugin, item))
+            else:
+                raise TypeError(f"{hook} must return subclasses of {base.__name__} with a `name`, got {item!r}")
+    return entries
+
+
+@cache
+def installed() -> Registry:
+    """The registry of the `oedkit` entry-point group."""
+    loaders: dict[str, Callable[[], object]] = {}
+    for point in sorted(entry_points(group="oedkit"), key=lambda point: (point.name, point.value)):
+        loaders[f"{point.name} ({point.value})" if point.name in loaders else point.name] = point.load
+    registry = Registry(loaders)
+    for plugin, failure in registry.failures.items():
+        notify(f"the plugin {plugin!r} failed to load and is left out. {failure}")
+    return registry

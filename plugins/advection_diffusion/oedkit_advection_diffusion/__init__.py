@@ -1,0 +1,107 @@
+"""The initial state of a contaminant that a wind carries. The benchmark is hIPPYlib's."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any, ClassVar, Literal
+
+import attrs
+import ngsolve
+from netgen import occ
+from ngsolve import dx, grad
+
+import oedkit
+from oedkit import fem
+from oedkit_advection_diffusion.wind import cavity_flow
+
+__all__ = ["AdvectionDiffusion"]
+
+
+def _buildings() -> Any:
+    """The unit square less two buildings."""
+    air = occ.Rectangle(1, 1).Face()
+    air.edges.Min(occ.X).name, air.edges.Max(occ.X).name = "left", "right"
+    air.edges.Min(occ.Y).name, air.edges.Max(occ.Y).name = "bottom", "top"
+    for x, y, width, height in ((0.25, 0.15, 0.25, 0.25), (0.6, 0.6, 0.15, 0.25)):
+        building = occ.MoveTo(x, y).Rectangle(width, height).Face()
+        building.edges.name = "buildings"
+        air -= building
+    return air
+
+
+@attrs.frozen
+class AdvectionDiffusion(fem.FEMModel):
+    """u̇ + w·∇u − κΔu = 0, with u(0) unknown. Each sensor reads the concentration at several times."""
+
+    name = "advection_diffusion"
+    shapes: ClassVar[Mapping[str, Callable[[], Any]]] = {"buildings": _buildings}
+    wind: Sequence[float | str] | Literal["navier-stokes"] = oedkit.option(
+        doc='w: a formula for each axis, or the flow that the walls "left" (up) and "right" (down) drive.'
+    )
+    reynolds: float = oedkit.option(100.0, doc="The Reynolds number of that flow.", above=0)
+    diffusivity: float = oedkit.option(0.001, doc="κ.", above=0)
+    times: Sequence[float] = oedkit.option(doc="When the sensors read: ascending multiples of the step.", above=0)
+    time_step: float = oedkit.option(0.1, doc="The length of an implicit step.", above=0)
+    time_order: int = oedkit.option(0, doc="The steps' degree; 0 is implicit Euler.", at_least=0, at_most=3)
+    stabilize: bool = oedkit.option(True, doc="Weight the residual along streamlines (SUPG).")
+    fixed: str | Sequence[str] = oedkit.option((), doc="Boundaries held at zero. Nothing diffuses through others.")
+
+    def equation(self) -> fem.Propagator:
+        def transport(u: Any, v: Any) -> Any:
+            galerkin = self.diffusivity * grad(u) * grad(v) + self._velocity * grad(u) * v
+            residual = self._velocity * grad(u) - self.diffusivity * ngsolve.Trace(u.Operator("hesse"))
+            return (galerkin + residual * self._upwind(v)) * dx(bonus_intorder=2)
+
+        return fem.TimeSteps(
+            self.state,
+            lambda u, v: self.load(u, v) * dx,
+            transport,
+            self.times,
+            self.time_step,
+            order=self.time_order,
+            initial=True,
+            fixed=self.fixed,
+        )
+
+    def load(self, s: Any, v: Any) -> Any:
+        return s * (v + self._upwind(v))
+
+    def _upwind(self, v: Any) -> Any:
+        """τ w·∇v, where τ blends the time that the wind and that diffusion take to cross a cell."""
+        h = ngsolve.specialcf.mesh_size / self.order
+        rate = ngsolve.sqrt(4 * self._velocity * self._velocity / (h * h) + (12 * self.diffusivity / (h * h)) ** 2)
+        return (1.0 if self.stabilize else 0.0) / rate * self._velocity * grad(v)
+
+    @cached_property
+    def _velocity(self) -> Any:
+        if isinstance(self.wind, str):
+            return cavity_flow(self.domain, self.reynolds)
+        if len(self.wind) != self.domain.dimension:
+            raise oedkit.InputError(f"wind needs {self.domain.dimension} components, got {len(self.wind)}")
+        return ngsolve.CF(tuple(self.coefficient(part, "wind") for part in self.wind))
+
+    @classmethod
+    def draw_options(cls, draw: oedkit.Draw) -> dict[str, Any]:
+        options = super().draw_options(draw)
+        dimension = options["mesh"].dimension
+        formulas = ["0.5 - y", "x - 0.5", draw.number(-1, 1)][:dimension]
+        return {
+            **options,
+            "wind": draw.choice(formulas, "navier-stokes") if dimension == 2 else formulas,
+            "reynolds": 10.0,
+            "diffusivity": draw.number(0.001, 0.5),
+            "times": [0.1 * step for step in sorted({draw.integer(1, 6) for _ in range(3)})],
+            "time_order": draw.integer(0, 2),
+            "stabilize": draw.choice(True, False),
+            "fixed": draw.choice((), "left"),
+        }
+
+
+@oedkit.hookimpl
+def oedkit_models() -> list[type]:
+    return [AdvectionDiffusion]
+
+
+@oedkit.hookimpl
+def oedkit_examples() -> list[Path]:
+    return sorted((Path(__file__).parent / "examples").glob("*.toml"))

@@ -1,0 +1,51 @@
+"""A heat source, seen in the temperature at one final time."""
+
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, ClassVar
+
+import attrs
+from netgen import occ
+
+import oedkit
+from oedkit import fem
+
+__all__ = ["HeatFinalTime"]
+
+
+def _block() -> Any:
+    """In metres: a block of 200 × 120 × 60 mm around an inclusion of 100 × 50 × 20 mm."""
+    block = occ.Box((0, 0, 0), (0.2, 0.12, 0.06))
+    block.faces.name = "sides"
+    block.faces.Min(occ.Z).name, block.faces.Max(occ.Z).name = "bottom", "top"
+    inclusion = occ.Box((0.04, 0.03, 0.02), (0.14, 0.08, 0.04))
+    casing = block - inclusion
+    casing.solids.name, inclusion.solids.name = "casing", "inclusion"
+    return occ.Glue([casing, inclusion])
+
+
+@attrs.frozen
+class HeatFinalTime(fem.HeatModel):
+    """Heat conduction from an unknown source. Each sensor reads the temperature rise once."""
+
+    name = "heat_final_time"
+    shapes: ClassVar[Mapping[str, Callable[[], Any]]] = {"block": _block}
+    final_time: float = oedkit.option(1.0, doc="When the sensors read.", above=0)
+
+    @property
+    def reading_times(self) -> Sequence[float]:
+        return [self.final_time]
+
+    @classmethod
+    def draw_options(cls, draw: oedkit.Draw) -> dict[str, Any]:
+        return {**super().draw_options(draw), "final_time": 0.1 * draw.integer(1, 10)}
+
+
+@oedkit.hookimpl
+def oedkit_models() -> list[type]:
+    return [HeatFinalTime]
+
+
+@oedkit.hookimpl
+def oedkit_examples() -> list[Path]:
+    return sorted((Path(__file__).parent / "examples").glob("*.toml"))

@@ -1,0 +1,39 @@
+"""A heat source, seen in the temperature at several times."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+import oedkit
+from oedkit import fem
+
+__all__ = ["HeatTimeSeries"]
+
+
+@attrs.frozen
+class HeatTimeSeries(fem.HeatModel):
+    """Heat conduction from an unknown source. Each sensor reads the temperature rise at several times."""
+
+    name = "heat_time_series"
+    times: Sequence[float] = oedkit.option(doc="When the sensors read, in ascending order.", above=0)
+
+    @property
+    def reading_times(self) -> Sequence[float]:
+        return self.times
+
+    @classmethod
+    def draw_options(cls, draw: oedkit.Draw) -> dict[str, Any]:
+        tenths = {draw.integer(1, 10) for _ in range(draw.integer(1, 4))}
+        return {**super().draw_options(draw), "times": [0.1 * tenth for tenth in sorted(tenths)]}
+
+
+@oedkit.hookimpl
+def oedkit_models() -> list[type]:
+    return [HeatTimeSeries]
+
+
+@oedkit.hookimpl
+def oedkit_examples() -> list[Path]:
+    return sorted((Path(__file__).parent / "examples").glob("*.toml"))

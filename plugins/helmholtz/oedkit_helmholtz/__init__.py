@@ -1,0 +1,75 @@
+"""A sound source, heard at several frequencies. The benchmark follows Aarset, arXiv 2410.16590."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any, ClassVar
+
+import attrs
+from netgen import occ
+from ngsolve import dx, grad
+
+import oedkit
+from oedkit import fem
+
+__all__ = ["Helmholtz"]
+
+
+def _scatterers() -> Any:
+    """The unit disc less three rectangles, with the source within radius 0.35."""
+    disc, source = (occ.Circle((0, 0), radius).Face() for radius in (1, 0.35))
+    disc.edges.name = "rim"
+    for x, y, width, height in ((0.5, -0.2, 0.1, 0.4), (-0.6, -0.2, 0.1, 0.5), (-0.3, -0.75, 0.5, 0.2)):
+        wall = occ.MoveTo(x, y).Rectangle(width, height).Face()
+        wall.edges.name = "scatterers"
+        disc -= wall
+    air = disc - source
+    source.faces.name, air.faces.name = "source", "air"
+    return occ.Glue([source, air])
+
+
+@attrs.frozen
+class Helmholtz(fem.FEMModel):
+    """−Δu − (ω/c)² u = s for a real source. Each sensor reads the real and imaginary part at each ω."""
+
+    name = "helmholtz"
+    shapes: ClassVar[Mapping[str, Callable[[], Any]]] = {"scatterers": _scatterers}
+    pictured: ClassVar[Sequence[str]] = ("wave_speed",)
+    frequencies: Sequence[float] = oedkit.option(doc="The angular frequencies ω.", above=0)
+    wave_speed: fem.Field = oedkit.option(1.0, doc="c.", above=0)
+    absorbing: str | Sequence[str] = oedkit.option("exterior", doc="Boundaries with ∂u/∂n = i(ω/c)u.")
+    fixed: str | Sequence[str] = oedkit.option((), doc="Sound-soft boundaries. All others are sound-hard.")
+
+    def equation(self) -> fem.Propagator:
+        if not 0 < len(set(self.frequencies)) == len(self.frequencies):
+            raise oedkit.InputError("frequencies must list at least one, and none twice")
+        speed = self.coefficient(self.wave_speed, "wave_speed", positive=True)
+        # On the facets of cells, where a speed given by region has a value.
+        ds = self.domain.ds(self.absorbing, skeleton=True)
+
+        def form(omega: float, u: Any, v: Any) -> Any:
+            k = omega / speed
+            return (grad(u) * grad(v) - k * k * u * v) * dx - 1j * k * u * v * ds
+
+        forms = [partial(form, omega) for omega in self.frequencies]
+        return fem.Steady(self.state, *forms, fixed=self.fixed, labels=[f"w{w:.10g}" for w in self.frequencies])
+
+    @classmethod
+    def draw_options(cls, draw: oedkit.Draw) -> dict[str, Any]:
+        return {
+            **super().draw_options(draw),
+            "frequencies": sorted({draw.integer(2, 16) / 2 for _ in range(draw.integer(1, 3))}),
+            "wave_speed": draw.choice(1.0, "1 + x/2", {"inner": 2.0, "outer": 1.0}),
+            "absorbing": draw.choice("exterior", ["right", "top"]),
+            "fixed": draw.choice((), "left"),
+        }
+
+
+@oedkit.hookimpl
+def oedkit_models() -> list[type]:
+    return [Helmholtz]
+
+
+@oedkit.hookimpl
+def oedkit_examples() -> list[Path]:
+    return sorted((Path(__file__).parent / "examples").glob("*.toml"))

@@ -1,0 +1,109 @@
+"""Priors whose factor is a dense matrix."""
+
+from abc import abstractmethod
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import attrs
+import numpy as np
+
+from oedkit import Array, Draw, Estimate, InputError, ParameterSpace, Prior, option, read_dense
+from oedkit_priors.mean import mean_vector
+
+
+class _Explicit(Prior):
+    @property
+    @abstractmethod
+    def _matrix(self) -> Array:
+        """L."""
+
+    @property
+    def latent_size(self) -> int:
+        return self._matrix.shape[1]
+
+    def apply_factor(self, latent: Array) -> Array:
+        return self._matrix @ latent
+
+    def apply_factor_transpose(self, block: Array) -> Array:
+        return self._matrix.T @ block
+
+    def trace(self, gram: Any = None) -> Estimate:
+        gram = self.space.mass if gram is None else gram
+        return Estimate(float(np.vdot(self._matrix, gram @ self._matrix)), 0.0)
+
+    def variance(self) -> Estimate:
+        return Estimate((self._matrix**2).sum(1), np.zeros(self.space.size))
+
+
+@attrs.frozen(eq=False)
+class Dense(_Explicit):
+    """A covariance matrix that you bring. It may be singular."""
+
+    name = "dense"
+    covariance: Path | Array = option(doc="The covariance of the parameters.")
+    mean: float | str | Path | Array = option(0.0, doc="A number, a formula, or a value for each parameter.")
+
+    @cached_property
+    def mean_vector(self) -> Array:
+        return mean_vector(self.mean, self.space)
+
+    @cached_property
+    def _matrix(self) -> Array:
+        covariance, size = read_dense(self.covariance, "covariance"), self.space.size
+        if covariance.shape != (size, size):
+            raise InputError(f"covariance must have shape {(size, size)} for this model, got {covariance.shape}")
+        if covariance.diagonal().min() < 0 or not covariance.any():
+            raise InputError("covariance must be positive semidefinite, and not zero")
+        # As a correlation, so that parameters in small units keep their digits.
+        std = np.sqrt(covariance.diagonal())
+        std[std == 0] = std.max() or 1.0
+        correlation = covariance / std / std[:, None]
+        if np.abs(correlation - correlation.T).max() > 1e-6:
+            raise InputError("covariance must be symmetric")
+        eigenvalues, vectors = np.linalg.eigh((correlation + correlation.T) / 2)
+        if eigenvalues[0] < -1e-5 * eigenvalues[-1]:  # A singular matrix printed to six digits dips this far.
+            raise InputError(f"covariance must be positive semidefinite; its correlation has the eigenvalue {eigenvalues[0]:.3g}")
+        keep = eigenvalues > 4e-15 * eigenvalues[-1]
+        return std[:, None] * vectors[:, keep] * np.sqrt(eigenvalues[keep])
+
+    @classmethod
+    def draw_options(cls, draw: Draw) -> dict[str, Any]:
+        size = draw.integer(1, 8)
+        root = draw.normal(size, draw.integer(1, 10))
+        space = ParameterSpace(size, mass=np.diag(0.1 + draw.normal(size) ** 2))
+        return {"space": space, "covariance": root @ root.T, "mean": draw.normal(size)}
+
+
+@attrs.frozen(eq=False)
+class Snapshots(_Explicit):
+    """The mean and the sample covariance of past states. The covariance is never formed."""
+
+    name = "snapshots"
+    file: Path | Array = option(doc="One past state a row. A header's site names may be in any order.")
+
+    @cached_property
+    def _states(self) -> Array:
+        states = read_dense(self.file, "the snapshots", self.space.names)
+        if states.shape[1] != self.space.size or len(states) < 2:
+            place = f"{self.file}: " if isinstance(self.file, str | Path) else ""
+            raise InputError(f"{place}expected two or more rows of {self.space.size} values, got shape {states.shape}")
+        if not np.ptp(states, axis=0).any():
+            raise InputError("the snapshots are all the same, so they show no uncertainty")
+        return states
+
+    @property
+    def mean_vector(self) -> Array:
+        return self._states.mean(0)
+
+    @cached_property
+    def _matrix(self) -> Array:
+        # N centred states span N − 1 directions. A Householder reflection drops the empty one.
+        centred, count = self._states - self.mean_vector, len(self._states)
+        contrasts = (centred[1:] + centred[0] / (np.sqrt(count) - 1)) / np.sqrt(count - 1)
+        return np.linalg.qr(contrasts, "r").T if count > self.space.size + 1 else np.ascontiguousarray(contrasts.T)
+
+    @classmethod
+    def draw_options(cls, draw: Draw) -> dict[str, Any]:
+        size = draw.integer(1, 8)
+        return {"space": ParameterSpace(size), "file": 3 + draw.normal(draw.integer(2, 12), size)}

@@ -1,0 +1,20 @@
+"""The `mean` option."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from oedkit import Array, Formula, InputError, ParameterSpace, read_dense
+
+
+def mean_vector(mean: float | str | Path | Array, space: ParameterSpace) -> Array:
+    """A value for each parameter, from a number, a formula, a file or an array."""
+    if isinstance(mean, str) and not re.search(r"\.[A-Za-z]\w*$", mean):
+        return Formula(mean, "mean")(np.zeros((space.size, 0)) if space.coordinates is None else space.coordinates)
+    if np.ndim(mean) == 0 and not isinstance(mean, str | Path):  # type: ignore[arg-type]
+        return np.full(space.size, mean, dtype=float)
+    values = read_dense(mean, "mean", space.names)
+    if 1 not in values.shape or values.size != space.size:
+        raise InputError(f"mean must be one row or column of {space.size} numbers, got shape {values.shape}")
+    return values.ravel()
