@@ -73,7 +73,9 @@ def _entries(plugin: str, module: object) -> list[Entry]:
             elif isinstance(item, type) and issubclass(item, base) and "name" in vars(item):
                 entries.append(Entry(kind, vars(item)["name"], plugin, item))
             else:
-                raise TypeError(f"{hook} must return subclasses of {base.__name__} with a `name`, got {item!r}")
+                raise TypeError(
+                    f"{hook} must return subclasses of {base.__name__} with a `name`, got {item!r}"
+                )
     return entries
 
 

@@ -36,7 +36,7 @@ class Criterion(Component, ABC):
     def problem(self, reduction: Reduction) -> LowRankProblem:
         """State the criterion as a low-rank problem."""
 
-    def check(self, space: ParameterSpace) -> None:  # noqa: B027
+    def check(self, space: ParameterSpace) -> None:
         """Raise an `InputError` if the options do not fit the space. Called before any solve."""
 
     @classmethod

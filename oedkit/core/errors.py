@@ -4,6 +4,7 @@ import difflib
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 
 class InputError(ValueError):
@@ -18,8 +19,23 @@ class Notice(UserWarning):
     """Something that a user should know, such as a tolerance that was missed."""
 
 
+_collected: ContextVar[list[str]] = ContextVar("notices")
+
+
+@contextmanager
+def collecting_notices() -> Iterator[list[str]]:
+    """A list that receives each notice issued inside, for the record of a run."""
+    notices: list[str] = []
+    token = _collected.set(notices)
+    try:
+        yield notices
+    finally:
+        _collected.reset(token)
+
+
 def notify(message: str) -> None:
     """Issue a `Notice`."""
+    _collected.get([]).append(message)
     warnings.warn(message, Notice, stacklevel=3)
 
 

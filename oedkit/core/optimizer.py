@@ -34,7 +34,9 @@ class DesignOptimizer(Component, ABC):
         else:
             design = self.search(problem, budget, np.random.default_rng([seed, budget]))
         if not isinstance(design, Design):
-            raise InputError(f"the optimizer {name!r} must return problem.design(sensors), not {type(design)}")
+            raise InputError(
+                f"the optimizer {name!r} must return problem.design(sensors), not {type(design)}"
+            )
         if design.budget != budget:
             raise InputError(f"the optimizer {name!r} chose {design.budget} sensors for budget {budget}")
         if broken := constraints.violation(design.sensors):

@@ -70,7 +70,9 @@ class LowRankProblem(ABC):
         self.constraints = constraints or Constraints(Candidates(self.size))
         self.truncation = np.zeros(self.size) if truncation is None else truncation
         if self.constraints.candidates.count != self.size:
-            raise InputError(f"R has {self.size} candidates, the constraints {self.constraints.candidates.count}")
+            raise InputError(
+                f"R has {self.size} candidates, the constraints {self.constraints.candidates.count}"
+            )
 
     @abstractmethod
     def at(self, sensors: Array, weights: Array | None = None) -> Expansion:
@@ -100,6 +102,7 @@ class LowRankProblem(ABC):
                 raise InputError(f"{lower_bound} is no lower bound: it exceeds the design's value, {value}")
             lower_bound = float(min(lower_bound, value))
             lower_bound -= self.truncation_slack(len(chosen), lower_bound)
+            lower_bound = lower_bound if np.isfinite(lower_bound) else None
         return Design(sensors=tuple(chosen), value=value, lower_bound=lower_bound, details=details)
 
     def truncation_slack(self, budget: int, value: float) -> float:

@@ -6,7 +6,7 @@ import numbers
 import re
 import types
 import typing
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from pathlib import Path
 from typing import Any, ClassVar, Literal, Protocol, TypeVar
 
@@ -104,6 +104,17 @@ def files_of(settings: object) -> dict[str, Path]:
 
 def structure(cls: type[T], table: Mapping[str, Any], folder: Path, **supplied: Any) -> T:
     """Build `cls` from a study's table. `supplied` holds the arguments that are not study keys."""
+    values = checked_options(cls, table, folder, supplied)
+    try:
+        return cls(**values, **supplied)
+    except (ValueError, TypeError) as error:  # What attrs' own validators raise.
+        raise InputError(error.args[0]) from error
+
+
+def checked_options(
+    cls: type, table: Mapping[str, Any], folder: Path, supplied: Container[str]
+) -> dict[str, Any]:
+    """The table with its keys and types checked against `cls`, and its files found from `folder`."""
     fields = {field.alias: field for field in option_fields(cls) if field.alias not in supplied}
     values = dict(table)
     for key, value in table.items():
@@ -115,13 +126,11 @@ def structure(cls: type[T], table: Mapping[str, Any], folder: Path, **supplied: 
     for key, field in fields.items():
         if key not in values and field.default is attrs.NOTHING:
             raise InputError(f"the key {key!r} is missing. {field.metadata.get('doc', '')}".strip())
-    try:
-        return cls(**values, **supplied)
-    except (ValueError, TypeError) as error:  # What attrs' own validators raise.
-        raise InputError(error.args[0]) from error
+    return values
 
 
-def _annotation(cls: type, name: str) -> Any:
+def annotation_of(cls: type, name: str) -> Any:
+    """The type of an attribute, from whichever base class declares it."""
     owner = next((base for base in cls.__mro__ if name in inspect.get_annotations(base)), None)
     annotation = inspect.get_annotations(owner)[name] if owner else Any
     if isinstance(annotation, str):
@@ -138,7 +147,7 @@ def _alternatives(annotation: Any) -> tuple[Any, ...]:
 
 
 def _names_file(cls: type, name: str, value: object) -> bool:
-    kinds = _alternatives(_annotation(cls, name))
+    kinds = _alternatives(annotation_of(cls, name))
     if isinstance(value, str) and Path in kinds:
         # Where plain text is allowed too (a formula, a built-in mesh), the extension tells.
         return str not in kinds or bool(re.search(r"\.[A-Za-z]\w*$", value))
@@ -146,7 +155,7 @@ def _names_file(cls: type, name: str, value: object) -> bool:
 
 
 def _check_type(cls: type, field: "attrs.Attribute[Any]", value: object) -> None:
-    annotation = _annotation(cls, field.name)
+    annotation = annotation_of(cls, field.name)
     if not _fits(value, annotation):
         raise InputError(f"{field.alias} must be {describe(annotation)}, got {brief(value)}")
 

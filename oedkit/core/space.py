@@ -133,7 +133,9 @@ class Candidates:
             elif isinstance(sensor, numbers.Integral) and 0 <= sensor < self.count:
                 found.append(int(sensor))
             else:
-                raise InputError(f"no candidate has index {brief(sensor)}: they run from 0 to {self.count - 1}")
+                raise InputError(
+                    f"no candidate has index {brief(sensor)}: they run from 0 to {self.count - 1}"
+                )
         return tuple(found)
 
     @cached_property

@@ -35,7 +35,9 @@ def chebyshev_series(times: Sequence[float], initial: bool) -> tuple[float, Arra
         degree, shift, series = min(found, key=lambda entry: entry[0])
         if degree < 0.75 * size:
             return float(shift), series
-    raise InputError(f"the times {t.min():g} and {t.max():g} are too far apart for one series; set `time_step`")
+    raise InputError(
+        f"the times {t.min():g} and {t.max():g} are too far apart for one series; set `time_step`"
+    )
 
 
 def galerkin_poles(order: int) -> list[tuple[complex, complex]]:

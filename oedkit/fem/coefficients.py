@@ -18,7 +18,11 @@ Field: TypeAlias = float | str | Mapping[str, float | str]
 def _power(base: Any, exponent: Any) -> Any:
     # NGSolve's general power goes through a logarithm, which fails for a negative base.
     if isinstance(exponent, float) and exponent.is_integer() and abs(exponent) <= 64:
-        return math.prod([base] * abs(int(exponent)), start=ngsolve.CF(1.0)) if exponent >= 0 else 1 / _power(base, -exponent)
+        return (
+            math.prod([base] * abs(int(exponent)), start=ngsolve.CF(1.0))
+            if exponent >= 0
+            else 1 / _power(base, -exponent)
+        )
     return ngsolve.IfPos(base * base, base**exponent, 0)
 
 
@@ -59,4 +63,6 @@ def coefficient(mesh: Mesh, field: Field, what: str, positive: bool = False) -> 
     if not isinstance(field, Mapping):
         return Formula(field, what).build(variables, _NGSOLVE)
     with blame(what):
-        return mesh.by_region({name: Formula(piece, what).build(variables, _NGSOLVE) for name, piece in field.items()})
+        return mesh.by_region(
+            {name: Formula(piece, what).build(variables, _NGSOLVE) for name, piece in field.items()}
+        )

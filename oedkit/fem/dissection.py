@@ -57,7 +57,7 @@ def dissect(matrix: Sparse, points: Array) -> tuple[Array, list[Front]]:
 
 def _bisect(points: Array, tails: Array, heads: Array) -> Array:
     """For each node 0 or 1 for its half, or 2 in the separator, across the axis that cuts fewest edges."""
-    halves = np.argsort(np.argsort(points, axis=0, kind="stable"), axis=0).T >= len(points) // 2
+    halves = len(points) // 2 <= np.argsort(np.argsort(points, axis=0, kind="stable"), axis=0).T
     half = min(halves, key=lambda half: np.count_nonzero(half[tails] != half[heads]))
     side, cut = half.astype(np.int8), half[tails] != half[heads]
     if not cut.any():

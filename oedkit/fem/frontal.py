@@ -5,6 +5,7 @@ many columns at the speed of matrix products, and it gives selected entries of a
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -14,6 +15,23 @@ from oedkit.core.arrays import Array, Sparse
 from oedkit.fem.dissection import Front, dissect
 from oedkit.threads import serial_blas
 
+_BATCH_ENTRIES = 200_000
+
+
+class _Batch(NamedTuple):
+    """Independent fronts of about one size, padded with zeros so that one stacked product serves all."""
+
+    own: slice
+    """Their unknowns' rows in the work array."""
+    sent: slice
+    """Their rows in the array of updates."""
+    later: Array
+    """The work array's row that each of those updates is for."""
+    inverse: Array
+    """For each front, the inverse of its triangular factor."""
+    update: Array
+    """For each front, the map from its right-hand side to its updates."""
+
 
 class Cholesky:
     """A = N Nᵀ for a sparse positive definite matrix whose unknowns lie at `points`.
@@ -22,9 +40,24 @@ class Cholesky:
     """
 
     def __init__(self, matrix: Sparse, points: Array) -> None:
-        self._order, fronts = dissect(matrix, points)
-        self._restore = np.argsort(self._order)
-        self._steps: list[tuple[slice, Array, Array, Array]] = []
+        order, fronts = dissect(matrix, points)
+        self._batches: list[_Batch] = []
+        slots, row_of, rows, sent = {}, np.empty(len(order), dtype=int), 0, 0
+        for group in _similar(fronts):
+            size = max(front.stop - front.start for front in group)
+            width = max(len(front.indices) - (front.stop - front.start) for front in group)
+            count = len(group)
+            spans = slice(rows, rows + count * size), slice(sent, sent + count * width)
+            arrays = (
+                np.full((count, width), -1),
+                np.zeros((count, size, size)),
+                np.zeros((count, width, size)),
+            )
+            self._batches.append(batch := _Batch(*spans, *arrays))
+            for slot, front in enumerate(group):
+                slots[front.start] = batch, slot
+                row_of[front.start : front.stop] = rows + slot * size + np.arange(front.stop - front.start)
+            rows, sent = batch.own.stop, batch.sent.stop
 
         def eliminate(front: Front, pivot: Array, coupling: Array) -> Array:
             lower, failed = lapack.dpotrf(pivot, lower=True)
@@ -32,35 +65,71 @@ class Cholesky:
                 raise np.linalg.LinAlgError("the matrix is not positive definite")
             inverse = lapack.dtrtri(lower, lower=True)[0]
             half = inverse @ coupling
-            # One product with this block does the front's triangular solve and its update.
-            block = np.vstack([inverse, -half.T @ inverse])
-            self._steps.append((slice(front.start, front.stop), front.indices, front.indices[len(pivot) :], block))
+            (batch, slot), (size, width) = slots[front.start], coupling.shape
+            batch.later[slot, :width] = row_of[front.indices[size:]]
+            batch.inverse[slot, :size, :size] = inverse
+            batch.update[slot, :width, :size] = -half.T @ inverse
             return half.T @ half
 
-        _sweep(matrix.tocsr()[self._order][:, self._order], fronts, eliminate)
+        _sweep(matrix.tocsr()[order][:, order], fronts, eliminate)
+        self._row = row_of[np.argsort(order)]
+        self._unknown = np.zeros(rows, dtype=int)  # A padding row may hold anything: it meets zeros only.
+        self._unknown[row_of] = order
+        targets = np.concatenate([batch.later.ravel() for batch in self._batches])
+        real = np.flatnonzero(targets >= 0)
+        collect = sparse.csr_array((np.ones(len(real)), (targets[real], real)), shape=(rows, sent))
+        self._collect = [collect[batch.own] for batch in self._batches]
 
     def solve(self, block: Array) -> Array:
-        """A⁻¹ block."""
-        return self._backward(self.half_solve(block))
+        """A⁻¹ block, for a vector or a block of columns."""
+        return self._run(block, self._forward, self._backward)
 
     def half_solve(self, block: Array) -> Array:
         """N⁻¹ block."""
-        x = block.take(self._order, axis=0)
-        for own, _, later, step in self._steps:
-            result = step @ x[own]
-            size = step.shape[1]
-            x[own] = result[:size]
-            x[later] = x.take(later, axis=0) + result[size:]
-        return x
+        return self._run(block, self._forward)
 
     def half_solve_transpose(self, block: Array) -> Array:
         """N⁻ᵀ block."""
-        return self._backward(np.array(block, order="C"))
+        return self._run(block, self._backward)
 
-    def _backward(self, x: Array) -> Array:
-        for own, indices, _, step in reversed(self._steps):
-            x[own] = step.T @ x.take(indices, axis=0)
-        return x.take(self._restore, axis=0)
+    def _run(self, block: Array, *passes: Callable[[Array], None]) -> Array:
+        work = np.asarray(block, dtype=float).reshape(len(block), -1).take(self._unknown, axis=0)
+        for one in passes:
+            one(work)
+        return work.take(self._row, axis=0).reshape(block.shape)
+
+    def _forward(self, work: Array) -> None:
+        updates = np.empty((self._batches[-1].sent.stop, work.shape[1]))
+        for batch, collect in zip(self._batches, self._collect, strict=True):
+            own = work[batch.own]
+            given = (own + collect @ updates if collect.nnz else own.copy()).reshape(
+                *batch.inverse.shape[:2], -1
+            )
+            np.matmul(batch.update, given, out=updates[batch.sent].reshape(*batch.later.shape, work.shape[1]))
+            np.matmul(batch.inverse, given, out=own.reshape(given.shape))
+
+    def _backward(self, work: Array) -> None:
+        for batch in reversed(self._batches):
+            own = work[batch.own].reshape(*batch.inverse.shape[:2], -1)
+            known = batch.update.swapaxes(1, 2) @ work.take(batch.later, axis=0)
+            np.add(batch.inverse.swapaxes(1, 2) @ own, known, out=own)
+
+
+def _similar(fronts: list[Front]) -> list[list[Front]]:
+    """Groups of fronts of one height in the tree and of similar size, lowest first."""
+    heights: list[int] = []
+    levels: dict[int, list[Front]] = {}
+    for front in fronts:
+        heights.append(1 + max((heights[child] for child in front.children), default=0))
+        levels.setdefault(heights[-1], []).append(front)
+    groups = []
+    for height in sorted(levels):
+        level = sorted(levels[height], key=lambda front: len(front.indices))
+        parts = (
+            np.cumsum([len(front.indices) * (front.stop - front.start) for front in level]) // _BATCH_ENTRIES
+        )
+        groups += [[level[i] for i in np.flatnonzero(parts == part)] for part in np.unique(parts)]
+    return groups
 
 
 def sandwich(outer: Sparse, inner: Sparse, pattern: Sparse, points: Array) -> Sparse:
@@ -106,7 +175,9 @@ def _sweep(matrix: Sparse, fronts: list[Front], eliminate: Callable[[Front, Arra
             dense[rows, columns] = dense[columns, rows] = upper.data[span]
             for child in front.children:
                 places = _places(front, fronts[child])
-                dense.reshape(-1)[(places[:, None] * len(dense) + places).ravel()] += updates.pop(child).ravel()
+                dense.reshape(-1)[(places[:, None] * len(dense) + places).ravel()] += updates.pop(
+                    child
+                ).ravel()
             size = front.stop - front.start
             updates[number] = dense[size:, size:] - eliminate(front, dense[:size, :size], dense[:size, size:])
 

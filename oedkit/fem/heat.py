@@ -29,7 +29,9 @@ class HeatModel(FEMModel):
     conductivity: Field | None = option(None, doc="Or k, together with heat_capacity.", above=0)
     heat_capacity: Field | None = option(None, doc="c, per volume: density times specific heat.", above=0)
     fixed: str | Sequence[str] = option((), doc="Boundaries held at the starting temperature.")
-    convective: Mapping[str, float] | None = option(None, doc="Heat transfer coefficients by boundary.", at_least=0)
+    convective: Mapping[str, float] | None = option(
+        None, doc="Heat transfer coefficients by boundary.", at_least=0
+    )
     time_step: float | None = option(None, doc="Take discontinuous Galerkin steps; by default none.", above=0)
     time_order: int = option(2, doc="The degree of those steps.", at_least=0, at_most=3)
 

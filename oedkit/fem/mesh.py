@@ -52,7 +52,9 @@ class Mesh:
         renumber[used] = np.arange(len(used))
         points, cells = points[used], renumber[cells]
         if dimension not in (2, 3) or np.ptp(points[:, dimension:], axis=0).sum() > 1e-9 * np.ptp(points):
-            raise InputError("a mesh needs tetrahedra, or triangles in the x-y plane; this is a curve or a surface")
+            raise InputError(
+                "a mesh needs tetrahedra, or triangles in the x-y plane; this is a curve or a surface"
+            )
         first, numbers = number_rows(cells)
         kept = np.sort(first)
         points, cells, numbers = points[:, :dimension], cells[kept], np.searchsorted(kept, first)[numbers]
@@ -102,7 +104,9 @@ class Mesh:
 
     def dx(self, regions: Names | None = None, **options: Any) -> Any:
         """NGSolve's `dx` on regions. Unlike there, a wrong name is an error, and none is a pattern."""
-        return ngsolve.dx(definedon=self._region(ngsolve.VOL, self._cell_groups, self.cells_in(regions)), **options)
+        return ngsolve.dx(
+            definedon=self._region(ngsolve.VOL, self._cell_groups, self.cells_in(regions)), **options
+        )
 
     def ds(self, boundaries: Names = "exterior", **options: Any) -> Any:
         """NGSolve's `ds` on boundaries, tagged or not."""
@@ -110,7 +114,9 @@ class Mesh:
 
     def boundary(self, boundaries: Names) -> Any:
         """Boundaries as an NGSolve region."""
-        return self._region(ngsolve.BND, self._facet_groups, _select("boundary", boundaries, self._facet_sets))
+        return self._region(
+            ngsolve.BND, self._facet_groups, _select("boundary", boundaries, self._facet_sets)
+        )
 
     def by_region(self, values: Mapping[str, Any]) -> Any:
         """An NGSolve coefficient with a value for each region. Where regions overlap, the later one holds."""

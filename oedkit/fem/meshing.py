@@ -20,7 +20,9 @@ def mesh_shape(shape: Any, maxh: float | None = None) -> Mesh:
         low, high = (np.array([corner.x, corner.y, corner.z]) for corner in shape.bounding_box)
         maxh = float(np.linalg.norm(high - low)) / (50 if dimension == 2 else 20)
     area, volume = (sum(abs(piece.mass) for piece in pieces) for pieces in (shape.faces, shape.solids))
-    check_limit("cells", (2.3 * area + 5 * volume / maxh) / maxh / maxh, f"maxh = {maxh:g} gives too many cells")
+    check_limit(
+        "cells", (2.3 * area + 5 * volume / maxh) / maxh / maxh, f"maxh = {maxh:g} gives too many cells"
+    )
     # One smoothing pass in the plane takes a third of the time of the usual three, for the same nodes.
     options = {"optsteps2d": 1} if dimension == 2 else {}
     for size in maxh * 0.8 ** np.arange(4):  # Netgen fails on some sizes and not on their neighbours.
@@ -51,7 +53,9 @@ def from_netgen(mesh: Any) -> Mesh:
             index = np.concatenate([index, index[quads]])
         names = mesh.GetRegionNames(dim=dimension)
         groups = {name: 1 + np.flatnonzero([other == name for other in names]) for name in names}
-        return corners, {n: np.flatnonzero(np.isin(index, g)) for n, g in groups.items() if n not in ("default", "")}
+        return corners, {
+            n: np.flatnonzero(np.isin(index, g)) for n, g in groups.items() if n not in ("default", "")
+        }
 
     (cells, regions), (facets, sides) = named(mesh.dim), named(mesh.dim - 1)
     boundaries = {name: facets[index] for name, index in sides.items()}

@@ -84,7 +84,11 @@ class FEMModel(ForwardModel):
         with blame("source"):
             if not (count := len(domain.cells_in(self.source))):
                 raise InputError("name at least one region")
-        return Space(domain.part(self.source), self.order) if self.source and count < len(domain.cells) else self.state
+        return (
+            Space(domain.part(self.source), self.order)
+            if self.source and count < len(domain.cells)
+            else self.state
+        )
 
     @cached_property
     def candidates(self) -> Candidates:
@@ -108,8 +112,12 @@ class FEMModel(ForwardModel):
         mesh = self.domain
         label = next((name for name in self.pictured if getattr(self, name) is not None), "")
         if mesh.dimension == 3 or not label:
-            return Backdrop(mesh.points, mesh.outline(), mesh.cells[:0] if mesh.dimension == 3 else mesh.cells)
-        return Backdrop(mesh.points, mesh.outline(), mesh.cells, cell_values(mesh, getattr(self, label), label), label)
+            return Backdrop(
+                mesh.points, mesh.outline(), mesh.cells[:0] if mesh.dimension == 3 else mesh.cells
+            )
+        return Backdrop(
+            mesh.points, mesh.outline(), mesh.cells, cell_values(mesh, getattr(self, label), label), label
+        )
 
     def in_region(self, region: str) -> Array:
         assert self.candidates.points is not None
@@ -161,7 +169,9 @@ class FEMModel(ForwardModel):
         count = min(threads * -(-columns // (_COLUMNS * threads)), -(-columns // 4))
         groups = [np.ascontiguousarray(group) for group in np.array_split(block, count, axis=-1)]
         with serial_blas():
-            return np.concatenate(threaded_map(function, groups) if threads > 1 else [*map(function, groups)], -1)
+            return np.concatenate(
+                threaded_map(function, groups) if threads > 1 else [*map(function, groups)], -1
+            )
 
 
 @lru_cache(maxsize=8)

@@ -25,7 +25,9 @@ def place(sensors: Sensors, mesh: Mesh) -> Candidates:
     else:
         points = _on_surface(mesh, sensors.surface, sensors.spacing)
     if not len(points):
-        raise InputError(f"no site of a grid with spacing {sensors.spacing:g} lies in the mesh; choose a smaller one")
+        raise InputError(
+            f"no site of a grid with spacing {sensors.spacing:g} lies in the mesh; choose a smaller one"
+        )
     return Candidates(len(points), points=points)
 
 
@@ -69,7 +71,9 @@ def _grid(mesh: Mesh, regions: Names | None, spacing: float) -> Array:
     part = mesh if regions is None else mesh.part(regions)
     low, high = part.points.min(0), part.points.max(0)
     counts = np.maximum(np.floor((high - low) / spacing + 1e-9), 1)
-    check_limit("candidates", np.prod(np.minimum(counts, 1e100)), f"spacing = {spacing:g} gives too many sites")
+    check_limit(
+        "candidates", np.prod(np.minimum(counts, 1e100)), f"spacing = {spacing:g} gives too many sites"
+    )
     axes = [c + spacing * (np.arange(n) - (n - 1) / 2) for c, n in zip((low + high) / 2, counts, strict=True)]
     points = np.stack(np.meshgrid(*axes[::-1], indexing="ij")[::-1], axis=-1).reshape(-1, mesh.dimension)
     return points[part.locate(points)[0] >= 0]
@@ -84,7 +88,9 @@ def _on_surface(mesh: Mesh, boundaries: Names, spacing: float) -> Array:
     corners = mesh.points[mesh.facets_on(boundaries)]
     longest = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max(1)
     orders = np.ceil(longest / spacing * (32 if mesh.dimension == 2 else 6)).astype(int)
-    groups = [(lattice(mesh.dimension - 1, order) / order) @ corners[orders == order] for order in set(orders)]
+    groups = [
+        (lattice(mesh.dimension - 1, order) / order) @ corners[orders == order] for order in set(orders)
+    ]
     samples = np.vstack([group.reshape(-1, mesh.dimension) for group in groups])
     samples = samples[np.lexsort(np.round(samples / spacing * 1e6).T)]
     tree, covered, kept = KDTree(samples), np.zeros(len(samples), dtype=bool), []

@@ -57,7 +57,9 @@ class Steady(Propagator):
         super().__init__(space, fixed)
         self._matrices = [self._matrix(form) for form in forms]
         self._parts = [(1, -1j) if np.iscomplexobj(matrix) else (1,) for matrix in self._matrices]
-        labels = labels or (["reading"] if len(forms) == 1 else [f"reading_{i + 1}" for i in range(len(forms))])
+        labels = labels or (
+            ["reading"] if len(forms) == 1 else [f"reading_{i + 1}" for i in range(len(forms))]
+        )
         self.readings = [
             label + suffix
             for label, parts in zip(labels, self._parts, strict=True)
@@ -69,7 +71,9 @@ class Steady(Propagator):
 
     def forward(self, load: Array, probe: Sparse) -> Array:
         values = (probe @ solver.solve(load) for solver in self._solvers)
-        return np.stack([(part * v).real for v, parts in zip(values, self._parts, strict=True) for part in parts], 1)
+        return np.stack(
+            [(part * v).real for v, parts in zip(values, self._parts, strict=True) for part in parts], 1
+        )
 
     def transpose(self, data: Array, probe: Sparse) -> Array:
         readings, load = iter(data.swapaxes(0, 1)), np.zeros((len(self.free), data.shape[2]))
@@ -176,13 +180,17 @@ class TimeSteps(_Evolution):
         super().__init__(space, mass, operator, times, initial, fixed)
         check_limit("time_steps", times[-1] / step, f"a time step of {step:g} gives too many steps")
         self._reading_at = {round(time / step): reading for reading, time in enumerate(times)}
-        if len(self._reading_at) < len(times) or not np.allclose(np.array([*self._reading_at]) * step, times, 1e-9, 0):
+        if len(self._reading_at) < len(times) or not np.allclose(
+            np.array([*self._reading_at]) * step, times, 1e-9, 0
+        ):
             raise InputError(f"each time must be a multiple of the time step {step:g}, got {list(times)}")
         self._step, self._poles = step, galerkin_poles(order)
 
     def prepare(self) -> None:
         # The coupled system of a step falls apart into one solve for each pole.
-        self._solvers = [self._solver(pole * self._mass + self._step * self._operator) for pole, _ in self._poles]
+        self._solvers = [
+            self._solver(pole * self._mass + self._step * self._operator) for pole, _ in self._poles
+        ]
 
     def forward(self, load: Array, probe: Sparse) -> Array:
         data = np.zeros((probe.shape[0], len(self.readings), load.shape[1]))
@@ -190,7 +198,9 @@ class TimeSteps(_Evolution):
         for number in range(1, max(self._reading_at) + 1):
             state = np.zeros_like(load)
             for (pole, weight), solver in zip(self._poles, self._solvers, strict=True):
-                state += (weight * solver.solve(held if self._initial else held + self._step / pole * load)).real
+                state += (
+                    weight * solver.solve(held if self._initial else held + self._step / pole * load)
+                ).real
             if number in self._reading_at:
                 data[:, self._reading_at[number]] = probe @ state
             held = self._mass @ state

@@ -43,7 +43,9 @@ def read_mesh(path: str | Path, *, maxh: float | None = None, scale: float = 1.0
         elif name.endswith((".msh", ".vol", ".vol.gz")):
             mesh = _gmsh(path) if name.endswith(".msh") else _netgen(path)
         else:
-            raise InputError("this kind of mesh file is not supported; use .msh, .vol, .vol.gz, .step or .stp")
+            raise InputError(
+                "this kind of mesh file is not supported; use .msh, .vol, .vol.gz, .step or .stp"
+            )
     return attrs.evolve(mesh, points=mesh.points * scale)
 
 
@@ -62,10 +64,14 @@ def _gmsh(path: Path) -> Mesh:
             raw = meshio.gmsh.read(copy)
         except Exception as error:  # meshio lets through whatever its parsing trips on.
             hint = " Put every element in a physical group, or none." if "cell data" in str(error) else ""
-            raise InputError(f"not a readable Gmsh 2.2 or 4.1 file ({type(error).__name__}: {error}).{hint}") from error
+            raise InputError(
+                f"not a readable Gmsh 2.2 or 4.1 file ({type(error).__name__}: {error}).{hint}"
+            ) from error
     dimension = max((block.dim for block in raw.cells), default=0)
     if dimension < 2:
-        raise InputError("the mesh has no triangles or tetrahedra. Gmsh saves only elements in physical groups.")
+        raise InputError(
+            "the mesh has no triangles or tetrahedra. Gmsh saves only elements in physical groups."
+        )
     if any(block.type[-1].isdigit() for block in raw.cells):
         notify(f"{path} has curved elements; they are used with straight edges")
     (cells, regions), (facets, sides) = _gmsh_elements(raw, dimension), _gmsh_elements(raw, dimension - 1)
@@ -105,15 +111,23 @@ def _split_area(points: Array, quads: Array) -> Array:
 
 def _netgen(path: Path) -> Mesh:
     try:
-        text = gzip.decompress(read_bytes(path)).decode("latin-1") if path.suffix.lower() == ".gz" else read_text(path)
+        text = (
+            gzip.decompress(read_bytes(path)).decode("latin-1")
+            if path.suffix.lower() == ".gz"
+            else read_text(path)
+        )
     except (OSError, EOFError, zlib.error) as error:
         raise InputError(f"the compressed file is cut short or damaged: {error}") from None
     # Netgen itself would read on past the end of a broken file, or crash.
     if "mesh3d" not in text[:2000] or "endmesh" not in text:
         raise InputError("the file is cut short, or is not a Netgen mesh: `mesh3d` or `endmesh` is missing")
-    for section in re.finditer(r"^(\w*elements\w*|edgesegments\w*|points)\n\s*(\d+)\n([-+.\deE\s]*)", text, re.M):
+    for section in re.finditer(
+        r"^(\w*elements\w*|edgesegments\w*|points)\n\s*(\d+)\n([-+.\deE\s]*)", text, re.M
+    ):
         if len(section[3].strip().splitlines()) < int(section[2]):
-            raise InputError(f"the section `{section[1]}` has fewer than the {section[2]} rows that it announces")
+            raise InputError(
+                f"the section `{section[1]}` has fewer than the {section[2]} rows that it announces"
+            )
     mesh = netgen.meshing.Mesh()
     with _temporary(text[: text.index("endmesh") + 8].encode(), ".vol") as copy, _quiet():
         try:

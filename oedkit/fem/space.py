@@ -31,7 +31,9 @@ class Space(ParameterSpace):
     def __init__(self, mesh: Mesh, order: int) -> None:
         self.mesh, self.order = mesh, order
         # A node is known by its cell's corners, each listed as often as its barycentric weight.
-        repeated = np.array([np.repeat(np.arange(len(node)), node) for node in lattice(mesh.dimension, order)])
+        repeated = np.array(
+            [np.repeat(np.arange(len(node)), node) for node in lattice(mesh.dimension, order)]
+        )
         keys = np.sort(mesh.cells[:, repeated], axis=2).reshape(-1, order)
         first, numbers = number_rows(np.column_stack([keys[:, 0] != keys[:, -1], keys]))
         self._keys = keys[first]
@@ -87,7 +89,9 @@ class Space(ParameterSpace):
         cells, barycentric = self.mesh.locate(points)
         values = lagrange(barycentric, self.order) * (cells >= 0)[:, None]
         starts = values.shape[1] * np.arange(len(points) + 1)
-        return sparse.csr_array((values.ravel(), self.cell_nodes[cells].ravel(), starts), (len(points), self.size))
+        return sparse.csr_array(
+            (values.ravel(), self.cell_nodes[cells].ravel(), starts), (len(points), self.size)
+        )
 
     def nodes_on(self, boundaries: Names) -> Array:
         """The nodes on these boundaries."""
@@ -110,7 +114,9 @@ class Space(ParameterSpace):
         # Shape functions depend only on the order of a cell's corner numbers, of which there are few.
         examples, kinds = number_rows(np.argsort(mesh.cells[mesh.elements], axis=1))
         points = lattice(mesh.dimension, self.order)[:, :-1] / self.order
-        shapes = [[list(space.GetFE(ids[example]).CalcShape(*point)) for point in points] for example in examples]
+        shapes = [
+            [list(space.GetFE(ids[example]).CalcShape(*point)) for point in points] for example in examples
+        ]
         inverses = np.linalg.inv(shapes)
         inverses[np.abs(inverses) < 1e-10] = 0
         element, local = np.divmod(np.unique(dofs, return_index=True)[1], dofs.shape[1])

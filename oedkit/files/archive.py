@@ -62,14 +62,10 @@ def read_archive(path: Path, kind: str) -> dict[str, Any]:
 
 
 def plain(value: object) -> Any:
-    """The `default` of `json.dumps`, for paths and NumPy's types."""
+    """The `default` of `json.dumps`, which keeps NumPy's numbers and turns all else to text."""
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
-    if isinstance(value, Path):
-        return str(value)
-    if isinstance(value, range):
-        return list(value)
-    raise TypeError(f"{type(value).__name__} is no JSON value")
+    return str(value)
 
 
 def save_factorization(factorization: Factorization, path: str | Path) -> None:

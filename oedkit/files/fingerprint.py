@@ -53,7 +53,7 @@ def _feed(digest: Any, value: Any) -> None:
             _feed(digest, item)
     elif isinstance(value, type):
         packages = {base.__module__.partition(".")[0] for base in value.__mro__} - {"abc", "builtins"}
-        _feed(digest, (value.__qualname__, [_code(name) for name in sorted(packages)]))
+        _feed(digest, (value.__qualname__, [code_hash(name) for name in sorted(packages)]))
     elif "__attrs_attrs__" in vars(type(value)) or (isinstance(value, Component) and not vars(value)):
         _feed(digest, (type(value), options_of(value) | files_of(value)))
     else:
@@ -61,7 +61,7 @@ def _feed(digest: Any, value: Any) -> None:
 
 
 @cache
-def _code(package: str) -> str:
+def code_hash(package: str) -> str:
     """A hash of every file in a package, or of a lone module."""
     module = sys.modules.get(package)
     if package == "__main__" or not getattr(module, "__file__", None):

@@ -94,7 +94,9 @@ class _Builder:
                 return _OPERATORS[type(op)](self.visit(operand))
             case ast.BoolOp(op, operands):
                 truths = [self._positive(self.visit(operand)) for operand in operands]
-                return self._positive(reduce(operator.mul if isinstance(op, ast.And) else operator.add, truths))
+                return self._positive(
+                    reduce(operator.mul if isinstance(op, ast.And) else operator.add, truths)
+                )
             case ast.Compare(left, ops, others):
                 sides = [self.visit(side) for side in (left, *others)]
                 return reduce(operator.mul, map(self._compare, ops, sides, sides[1:]))

@@ -42,7 +42,9 @@ def parse_number(cell: str, marks: set[str], delimiter: str) -> float:
         # Only a spreadsheet quotes 1,500 in a comma-separated file; elsewhere it may be a slip.
         certain = found or text.count(other) > 1 or (delimiter == "," == other and marks)
         if not (certain and _GROUPED[other].fullmatch(whole)):
-            raise ValueError(f"is ambiguous: {other!r} may mark decimals or thousands; write it without grouping")
+            raise ValueError(
+                f"is ambiguous: {other!r} may mark decimals or thousands; write it without grouping"
+            )
     try:
         return float(text.replace(other, "").replace(mark, ".").lower().replace("d", "e"))
     except ValueError:

@@ -73,7 +73,9 @@ def _sensors(table: Table, candidates: Candidates) -> tuple[int, tuple[int, ...]
     names = set(candidates.names or ())
     column = table.find(*_NAME, "index") if names else table.find("index", *_NAME)
     if column is None:
-        column = next((i for i in range(table.width) if not table.is_numeric(i) and table.text(i)[0] in names), 0)
+        column = next(
+            (i for i in range(table.width) if not table.is_numeric(i) and table.text(i)[0] in names), 0
+        )
     title = column_key(table.header[column]) if table.header else ""
     if title in sum(_AXES, ()):
         raise InputError(f"{table.path}: no column names the sensors; add one titled `name` or `index`")
@@ -96,7 +98,11 @@ def _sites(table: Table, dimension: int | None) -> Candidates:
     if table.header:
         found = [table.find(*titles) for titles in _AXES]
         axes = [column for column in found if column is not None]
-        if found[: len(axes)] != axes or len(axes) < (dimension or 0) or not (axes or table.find(*_TITLES) is not None):
+        if (
+            found[: len(axes)] != axes
+            or len(axes) < (dimension or 0)
+            or not (axes or table.find(*_TITLES) is not None)
+        ):
             wanted = ", ".join("xyz"[: dimension or 2])
             raise InputError(f"{table.path}: expected the columns {wanted}, found {listing(table.header)}")
         if len(units := {table.unit(column) for column in axes} - {None}) > 1:
@@ -108,7 +114,9 @@ def _sites(table: Table, dimension: int | None) -> Candidates:
     values = dict(zip(columns, table.numbers(columns).T, strict=True))
     if dimension and any(values[column].any() for column in axes[dimension:]):
         cause = f"the model has {dimension} dimensions, but the table has {len(axes)} coordinates"
-        raise InputError(f"{table.path}: {cause}" + ("" if table.header else "; add a header such as x,y,cost"))
+        raise InputError(
+            f"{table.path}: {cause}" + ("" if table.header else "; add a header such as x,y,cost")
+        )
     names = None if name is None else [text or str(row) for row, text in enumerate(table.text(name))]
     rows: dict[str, int] = {}
     for row, text in enumerate(names or ()):

@@ -40,7 +40,9 @@ def read_text(path: Path) -> str:
             raise InputError(f"{path}: the file is cut short or is not valid {encoding}") from None
         text = data.decode("cp1252", errors="replace")
         if "\0" not in text:
-            notify(f"{path} is not UTF-8 and was read as Windows-1252. If names look wrong, save it as UTF-8.")
+            notify(
+                f"{path} is not UTF-8 and was read as Windows-1252. If names look wrong, save it as UTF-8."
+            )
     if "\0" in text:
         raise InputError(f"{path}: this is not a text file")
     return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")

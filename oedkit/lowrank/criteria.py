@@ -44,7 +44,9 @@ class GoalCriterion(Criterion):
 
     name = "goal"
     region: str | Sequence[str] | None = option(None, doc="The mesh region or regions that matter.")
-    matrix: Path | Array | None = option(None, doc="Or the quantities: one a row, with a column per parameter.")
+    matrix: Path | Array | None = option(
+        None, doc="Or the quantities: one a row, with a column per parameter."
+    )
 
     def __attrs_post_init__(self) -> None:
         if (self.region is None) == (self.matrix is None):
@@ -69,7 +71,9 @@ class GoalCriterion(Criterion):
         matrix = read_dense(self.matrix, "the goal's matrix", space.names)
         matrix = matrix.T if matrix.shape == (space.size, 1) else matrix
         if matrix.shape[1] != space.size:
-            raise InputError(f"the goal's matrix needs {space.size} columns, one a parameter; got {matrix.shape}")
+            raise InputError(
+                f"the goal's matrix needs {space.size} columns, one a parameter; got {matrix.shape}"
+            )
         return matrix
 
     @classmethod
@@ -78,7 +82,9 @@ class GoalCriterion(Criterion):
 
 
 def _integrated_variance(reduction: Reduction, gram: Sparse) -> TraceProblem:
-    return _trace_problem(reduction, reduction.modes.T @ (gram @ reduction.modes), reduction.prior_trace(gram))
+    return _trace_problem(
+        reduction, reduction.modes.T @ (gram @ reduction.modes), reduction.prior_trace(gram)
+    )
 
 
 def _trace_problem(reduction: Reduction, C: Array, total: float) -> TraceProblem:

@@ -41,7 +41,9 @@ class WhitenedExpansion(Expansion):
         """The fall in J when a sensor with these blocks comes (+1) or goes (−1)."""
 
     @abstractmethod
-    def _updated(self, P: Array, YY: Array, ZZ: Array, K_changed: Array, P_changed: Array, sign: int) -> Array:
+    def _updated(
+        self, P: Array, YY: Array, ZZ: Array, K_changed: Array, P_changed: Array, sign: int
+    ) -> Array:
         """Every sensor's P after a change."""
 
     def gradient(self, among: Array) -> Array:

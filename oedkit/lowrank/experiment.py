@@ -74,7 +74,17 @@ class Experiment:
     @cached_property
     def noise_covariance(self) -> NoiseCovariance:
         """Γ for all rows."""
-        return self.noise.resolve(self.model.candidates, self.factorization.data_variance)
+        variance = self.factorization.data_variance
+        if self.noise.relative_variance and self.noise.per_sensor:
+            levels = variance.reshape(self.model.candidates.count, -1).sum(1)
+            if faint := np.count_nonzero(
+                (levels > 0) & (levels < (1e5 * self.model.round_off) ** 2 * levels.max())
+            ):
+                notify(
+                    f"{faint} candidates read so little that the solver's error may pass for signal once the "
+                    "noise is scaled to each of them. Give an absolute `std`, or set per_sensor = false."
+                )
+        return self.noise.resolve(self.model.candidates, variance)
 
     @cached_property
     def prior_variance(self) -> Estimate:
@@ -103,10 +113,16 @@ class Experiment:
     def rows(self, sensors: Iterable[int | str]) -> Array:
         """The rows of F that these sensors own, in their order."""
         q = len(self.model.readings)
-        return (q * np.array(self.model.candidates.indices(sensors), dtype=int)[:, None] + np.arange(q)).ravel()
+        return (
+            q * np.array(self.model.candidates.indices(sensors), dtype=int)[:, None] + np.arange(q)
+        ).ravel()
 
     def posterior(
-        self, sensors: Iterable[int | str], *, present: Sequence[bool] | Array | None = None, exact: bool = False
+        self,
+        sensors: Iterable[int | str],
+        *,
+        present: Sequence[bool] | Array | None = None,
+        exact: bool = False,
     ) -> Posterior:
         """The posterior for sensors given by name or index.
 
@@ -126,7 +142,13 @@ class Experiment:
         else:
             noise = self.noise_covariance
         return Posterior(
-            self.prior, Q, modes, R, noise.rows(rows), lambda: self._mean_data[rows], lambda: self.prior_variance.value
+            self.prior,
+            Q,
+            modes,
+            R,
+            noise.rows(rows),
+            lambda: self._mean_data[rows],
+            lambda: self.prior_variance.value,
         )
 
     def predict(self, parameters: Array) -> Array:
@@ -165,9 +187,13 @@ class Experiment:
         return attrs.asdict(found, recurse=False)
 
     def _prior_trace(self, gram: Sparse) -> float:
-        value, self.trace_error = Estimate(**self._stage("trace", lambda: self.prior.trace(gram)._asdict(), gram))
+        value, self.trace_error = Estimate(
+            **self._stage("trace", lambda: self.prior.trace(gram)._asdict(), gram)
+        )
         if self.trace_error > 1e-3 * value:
-            notify(f"the prior's trace is an estimate, {value:.6g} ± {self.trace_error:.1g}; all values share its error")
+            notify(
+                f"the prior's trace is an estimate, {value:.6g} ± {self.trace_error:.1g}; all values share its error"
+            )
         return value
 
     def _stage(self, name: str, compute: Callable[[], dict[str, Any]], *inputs: object) -> dict[str, Any]:

@@ -24,7 +24,9 @@ class RandomizedFactorizer(LowRankFactorizer):
     """Randomized subspace iteration, which adds blocks until each row meets the tolerance."""
 
     name = "randomized"
-    tolerance: float = option(1e-10, doc="The error of each row, relative to its norm.", at_least=1e-14, at_most=1)
+    tolerance: float = option(
+        1e-10, doc="The error of each row, relative to its norm.", at_least=1e-14, at_most=1
+    )
     max_rank: int | None = option(None, doc="Stop at this rank, with a warning if it is too low.", above=0)
     power_iterations: int = option(0, doc="Extra passes for each block.", at_least=0, at_most=20)
 
@@ -108,7 +110,9 @@ def _extend(Q: Array, block: Array) -> Array:
 def _next_size(rank: int, error: float, tolerance: float) -> int:
     """The columns still needed if the error keeps falling geometrically, within limits."""
     progress = np.log(min(error / 100, 0.5))
-    return int(np.clip(1.5 * rank * np.log(tolerance / error) / progress, max(8, rank // 8), min(rank, _BLOCK)))
+    return int(
+        np.clip(1.5 * rank * np.log(tolerance / error) / progress, max(8, rank // 8), min(rank, _BLOCK))
+    )
 
 
 def _trimmed(Q: Array, R: Array, errors: Array, scale: Array, tolerance: float, solves: int) -> Factorization:

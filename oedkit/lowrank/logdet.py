@@ -53,7 +53,9 @@ class LogDetExpansion(WhitenedExpansion):
     def _gain(self, K: Array, P: Array, sign: int = 1) -> Array:
         return (_log_det(sign * K) - _log_det(sign * P)) / 2
 
-    def _updated(self, P: Array, YY: Array, ZZ: Array, K_changed: Array, P_changed: Array, sign: int) -> Array:
+    def _updated(
+        self, P: Array, YY: Array, ZZ: Array, K_changed: Array, P_changed: Array, sign: int
+    ) -> Array:
         return downdate(P, YY, P_changed, sign)
 
 

@@ -47,7 +47,9 @@ class Noise:
         None, doc="Or the variance, as a fraction of the data's variance under the prior.", above=0
     )
     per_sensor: bool = option(True, doc="Relative to each sensor's own data; false: to the mean over all.")
-    covariance: Path | Array | None = option(None, doc="Or the full covariance, with a row for each row of F.")
+    covariance: Path | Array | None = option(
+        None, doc="Or the full covariance, with a row for each row of F."
+    )
     correlation: float = option(
         0.0, doc="The fraction of the variance that sensors have in common.", at_least=0, at_most=0.999
     )
@@ -89,7 +91,9 @@ class Noise:
             std = np.sqrt(self.relative_variance * level)
         elif self.std is None:
             if candidates.std is None:
-                raise InputError("give `std`, `relative_variance` or `covariance`, or a std column for the sites")
+                raise InputError(
+                    "give `std`, `relative_variance` or `covariance`, or a std column for the sites"
+                )
             std = candidates.std
         elif np.isscalar(self.std) and not isinstance(self.std, str):
             std = np.full(len(variance), self.std, dtype=float)

@@ -29,7 +29,9 @@ class Root:
             self._left = A.T @ lapack.dtrtri(upper)[0]
             self._right = lapack.dtrtri(upper + np.eye(count))[0].T @ A
         else:
-            upper = _cholesky(A.T) if self._energy < STIFF else np.linalg.qr(np.vstack([A, np.eye(rank)]), "r")
+            upper = (
+                _cholesky(A.T) if self._energy < STIFF else np.linalg.qr(np.vstack([A, np.eye(rank)]), "r")
+            )
             self._pivots = upper.diagonal().copy()
             self._inverse = lapack.dtrtri(upper, overwrite_c=True)[0]
 

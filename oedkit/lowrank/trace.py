@@ -61,7 +61,9 @@ class TraceExpansion(WhitenedExpansion):
     def _gain(self, K: Array, P: Array, sign: int = 1) -> Array:
         return sign * np.einsum("...ij,...ij->...", shifted_inverse(K, sign), P)
 
-    def _updated(self, P: Array, YY: Array, ZZ: Array, K_changed: Array, P_changed: Array, sign: int) -> Array:
+    def _updated(
+        self, P: Array, YY: Array, ZZ: Array, K_changed: Array, P_changed: Array, sign: int
+    ) -> Array:
         E = product(ZZ, sign * shifted_inverse(K_changed, sign))
         half = product(product(E, P_changed / 2) - YY, transposed(E))
         return P + half + transposed(half)

@@ -22,7 +22,9 @@ class MeshlessModel(ForwardModel):
     """What the matrix model and the function model share."""
 
     rows_per_sensor: int = option(1, doc="The rows of one sensor, which are consecutive.", above=0)
-    mass: Path | Array | None = option(None, doc="The mass matrix M, or its diagonal; by default the identity.")
+    mass: Path | Array | None = option(
+        None, doc="The mass matrix M, or its diagonal; by default the identity."
+    )
     coordinates: Path | Array | None = option(None, doc="Where each parameter lies, for figures.")
     sensors: Sensors | None = option(None, doc="Coordinates, names and costs of the candidates.")
 
@@ -41,7 +43,9 @@ class MeshlessModel(ForwardModel):
     def _candidates(self, rows: int) -> Candidates:
         count, spare = divmod(rows, self.rows_per_sensor)
         if spare:
-            raise InputError(f"F has {rows} rows, which is no multiple of rows_per_sensor = {self.rows_per_sensor}")
+            raise InputError(
+                f"F has {rows} rows, which is no multiple of rows_per_sensor = {self.rows_per_sensor}"
+            )
         candidates = Candidates(count) if self.sensors is None else self.sensors.load()
         if candidates.count != count:
             raise InputError(f"F has rows for {count} sensors, but [sensors] lists {candidates.count}")
@@ -94,7 +98,9 @@ class DirectModel(ForwardModel):
 
     name = "direct"
     sensors: Sensors = option(doc="The sites.")
-    mass: Path | Array | None = option(None, doc="The mass matrix M, or its diagonal, such as each site's area.")
+    mass: Path | Array | None = option(
+        None, doc="The mass matrix M, or its diagonal, such as each site's area."
+    )
 
     @cached_property
     def candidates(self) -> Candidates:

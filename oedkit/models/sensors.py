@@ -21,7 +21,9 @@ class Sensors:
     file: Path | None = option(None, doc="A table with the columns x, y[, z][, name][, cost][, std].")
     points: Array | Candidates | None = option(None, doc="Or the coordinates, a row for each site.")
     spacing: float | None = option(None, doc="Or the distance between generated sites.", above=0)
-    region: str | Sequence[str] | None = option(None, doc="Generate them in these regions; by default in all.")
+    region: str | Sequence[str] | None = option(
+        None, doc="Generate them in these regions; by default in all."
+    )
     surface: str | Sequence[str] | None = option(None, doc="Or on these boundaries.")
     radius: float = option(0.0, doc="A sensor reads a smooth average within this; 0 for a point.", at_least=0)
     snap: float = option(0.0, doc="A site this close outside the mesh is moved onto it.", at_least=0)

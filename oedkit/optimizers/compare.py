@@ -1,5 +1,6 @@
 """Run several optimizers over several budgets."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from typing import Any
@@ -73,7 +74,10 @@ def compare(
         _check_bounds(found, budget)
         bounds[budget] = bound
     shared = (
-        attrs.evolve(d, lower_bound=min(bounds[d.budget], d.value)) if d.lower_bound is None else d for d in found
+        attrs.evolve(d, lower_bound=min(bounds[d.budget], d.value))
+        if d.lower_bound is None and math.isfinite(bounds[d.budget])
+        else d
+        for d in found
     )
     return attrs.evolve(found, designs=shared)
 
@@ -95,12 +99,16 @@ def _solve(problem: LowRankProblem, task: Task, seed: int) -> Design:
         return task[0].optimize(problem, task[1], seed=seed)
 
 
-def _solve_all(problem: LowRankProblem, tasks: dict[int, Task], seed: int, client: Any) -> Iterator[tuple[int, Design]]:
+def _solve_all(
+    problem: LowRankProblem, tasks: dict[int, Task], seed: int, client: Any
+) -> Iterator[tuple[int, Design]]:
     if client is None or not tasks:
         return ((i, _solve(problem, task, seed)) for i, task in tasks.items())
     from oedkit.cluster import Shared
 
-    return Shared(client, problem, needs=[task[0] for task in tasks.values()]).map(partial(_solve, seed=seed), tasks)
+    return Shared(client, problem, needs=[task[0] for task in tasks.values()]).map(
+        partial(_solve, seed=seed), tasks
+    )
 
 
 def _check_bounds(found: Comparison, budget: int) -> None:

@@ -46,26 +46,43 @@ class Comparison:
 
     def bound(self, budget: int) -> float | None:
         """The best lower bound that any optimizer gave for a budget."""
-        bounds = [d.lower_bound for d in self.designs if d.budget == budget and d.lower_bound is not None]
+        bounds = [d.lower_bound for d in self.designs if d.lower_bound is not None and d.budget == budget]
         return max(bounds, default=None)
 
     def gap(self, design: Design) -> float | None:
         """By what fraction of its value a design could at most be improved."""
-        if (bound := self.bound(design.budget)) is None:
+        if (bound := self.bound(design.budget)) is None or design.lower_bound is None:
             return None
         return max(design.value - bound, 0) / (abs(design.value) or abs(bound) or 1)
+
+    def is_optimal(self, design: Design) -> bool:
+        """Whether the best bound for its budget, from whichever optimizer, proves a design optimal."""
+        return (
+            design.lower_bound is not None
+            and attrs.evolve(design, lower_bound=self.bound(design.budget)).proved_optimal
+        )
+
+    def verdict(self, design: Design) -> str:
+        """The word "optimal", or the gap; nothing for a layout to which the bound does not apply."""
+        gap = self.gap(design)
+        return "" if gap is None else "optimal" if self.is_optimal(design) else percent(gap)
 
     def table(self, budgets: list[int] | None = None) -> list[list[str]]:
         """A header and a row for each design, as text."""
         rows = [["budget", "optimizer", "value", "best bound", "gap", "seconds"]]
         for design in sorted(self.designs, key=lambda design: design.budget):
             if budgets is None or design.budget in budgets:
-                bound, gap = self.bound(design.budget), self.gap(design)
-                limit = "" if bound is None else f"{bound:.6g}"
-                verdict = "" if gap is None else percent(gap)
-                if gap is not None and design.lower_bound is not None:
-                    verdict = "optimal" if attrs.evolve(design, lower_bound=bound).proved_optimal else verdict
-                rows.append([str(design.budget), design.optimizer, f"{design.value:.6g}", limit, verdict, f"{design.seconds:.2f}"])
+                bound = self.bound(design.budget)
+                numbers = [f"{design.value:.6g}", "" if bound is None else f"{bound:.6g}"]
+                rows.append(
+                    [
+                        str(design.budget),
+                        design.optimizer,
+                        *numbers,
+                        self.verdict(design),
+                        f"{design.seconds:.2f}",
+                    ]
+                )
         return rows
 
     def __str__(self) -> str:
@@ -88,4 +105,6 @@ def percent(fraction: float) -> str:
 def format_table(rows: list[list[str]]) -> str:
     """Rows of text in aligned columns."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join("  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True)) for row in rows)
+    return "\n".join(
+        "  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True)) for row in rows
+    )

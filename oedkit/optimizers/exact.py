@@ -27,7 +27,9 @@ class Exact(DesignOptimizer):
     name = "exact"
     honours = KINDS
     time_limit: float | None = option(60.0, doc="Seconds for each budget.", above=0)
-    node_limit: int | None = option(None, doc="Nodes for each budget. Unlike time, this repeats exactly.", above=0)
+    node_limit: int | None = option(
+        None, doc="Nodes for each budget. Unlike time, this repeats exactly.", above=0
+    )
 
     def search(self, problem: LowRankProblem, budget: int, rng: np.random.Generator) -> Design:
         deadline = time.monotonic() + (self.time_limit or np.inf)

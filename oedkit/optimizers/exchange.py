@@ -27,7 +27,9 @@ class Exchange(DesignOptimizer):
 
     name = "exchange"
     honours = KINDS
-    restarts: int | None = option(None, doc="By default as many as fit a few seconds' arithmetic.", at_least=0)
+    restarts: int | None = option(
+        None, doc="By default as many as fit a few seconds' arithmetic.", at_least=0
+    )
 
     def __attrs_post_init__(self) -> None:
         check_limit("draws", self.restarts or 0, "too many restarts")
@@ -57,7 +59,9 @@ class Exchange(DesignOptimizer):
                 start = extend_greedily(problem, constraints.required, budget, thrift=thrift)
             else:
                 start = None if fresh else _shaken(problem, current[0], rng, thrift)
-            found = improve(problem, random_designs(constraints, budget, 1, rng)[0] if start is None else start)
+            found = improve(
+                problem, random_designs(constraints, budget, 1, rng)[0] if start is None else start
+            )
             better = found[1] < current[1] - problem.resolution(current[1])
             current, stale = (found, 0) if better or fresh else (current, stale + 1)
             if found[1] < best[1] - problem.resolution(best[1]):

@@ -30,7 +30,11 @@ def greedy_design(problem: LowRankProblem, budget: int) -> Array:
 
 
 def extend_greedily(
-    problem: LowRankProblem, start: Iterable[int], budget: int, among: Array | None = None, thrift: float = 0.0
+    problem: LowRankProblem,
+    start: Iterable[int],
+    budget: int,
+    among: Array | None = None,
+    thrift: float = 0.0,
 ) -> Array | None:
     """Fill the budget from the candidates marked in `among`; None at a dead end.
 

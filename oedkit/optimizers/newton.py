@@ -34,7 +34,9 @@ def iterates(function: Smooth, x: Array, entering: int) -> Iterator[tuple[Array,
         scale = np.abs(gradient[working]).max()
         if not scale > 0:
             return
-        goal = minimize_quadratic(function.hessian(state, working) / scale, gradient[working] / scale, x[working])
+        goal = minimize_quadratic(
+            function.hessian(state, working) / scale, gradient[working] / scale, x[working]
+        )
         slope = gradient[working] @ (goal - x[working])
         if not slope < 0:
             return

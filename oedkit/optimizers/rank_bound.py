@@ -55,7 +55,9 @@ def rank_bound(problem: LowRankProblem, budget: int, weights: Array, deadline: f
         least = min(least, exact_first + exact_second)
         active = np.repeat(chosen, q)
         some = active > 1e-12
-        gradient = rows[some].T @ (active[some, None] * seen[some]) - W.T @ (rest @ vectors * kept) @ vectors.T
+        gradient = (
+            rows[some].T @ (active[some, None] * seen[some]) - W.T @ (rest @ vectors * kept) @ vectors.T
+        )
         return first + second, 2 * gradient.ravel()
 
     cost = 2.0 * G.size * len(rows) + 40.0 * G.size * problem.rank

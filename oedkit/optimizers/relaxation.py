@@ -106,7 +106,9 @@ def relax(problem: LowRankProblem, budget: int) -> Relaxation:
         value, count = problem.value(start), budget - len(on)
         bound, dominant, redundant = value, weights > 0, weights == 0
         if 0 < count < len(free):
-            weights[free], value, tangent = _solve(problem, on, free, weights[free], Cuts(problem.constraints, budget))
+            weights[free], value, tangent = _solve(
+                problem, on, free, weights[free], Cuts(problem.constraints, budget)
+            )
             bound, gradient = tangent.bound, tangent.gradient
             last_in, first_out = np.partition(gradient, [count - 1, count])[count - 1 : count + 1]
             margin = 1e-6 * abs(last_in)
@@ -126,7 +128,9 @@ def stiffness(problem: LowRankProblem, design: Array) -> float:
     return _STIFFNESS * float(np.abs(problem.at(design).gradient(design)).mean())
 
 
-def _solve(problem: LowRankProblem, on: Array, free: Array, x: Array, cuts: Cuts) -> tuple[Array, float, Tangent]:
+def _solve(
+    problem: LowRankProblem, on: Array, free: Array, x: Array, cuts: Cuts
+) -> tuple[Array, float, Tangent]:
     """Solve on a pool of promising candidates, check against all, and repeat."""
     count, penalty = round(x.sum()), stiffness(problem, np.concatenate([on, free[x > 0]]))
     pool_size, best, previous = max(_POOL // problem.rows_per_sensor, 64), None, np.inf
@@ -139,10 +143,16 @@ def _solve(problem: LowRankProblem, on: Array, free: Array, x: Array, cuts: Cuts
         best = tangent if best is None or tangent.bound > best.bound else best
         if value - best.bound <= problem.resolution(value) or value >= previous:
             break
-        pool = np.arange(len(free)) if len(free) <= 2 * pool_size else working_set(x, tangent.gradient, pool_size)
+        pool = (
+            np.arange(len(free))
+            if len(free) <= 2 * pool_size
+            else working_set(x, tangent.gradient, pool_size)
+        )
         part = Subproblem(problem, on, free[pool], count, cuts, penalty)
         # While the pool is still changing, a rough solution of it will do.
-        x[pool] = part.solve(rebalanced(x[pool], count, tangent.gradient[pool]), 100 if len(pool) == len(free) else 6)[0]
+        x[pool] = part.solve(
+            rebalanced(x[pool], count, tangent.gradient[pool]), 100 if len(pool) == len(free) else 6
+        )[0]
         previous = value
     assert best is not None
     return x, value, best

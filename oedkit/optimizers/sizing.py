@@ -18,7 +18,10 @@ from oedkit.threads import serial_blas
 
 
 def fewest_sensors(
-    problem: LowRankProblem, target: float, optimizers: Sequence[str | DesignOptimizer] = ("auto",), **options: Any
+    problem: LowRankProblem,
+    target: float,
+    optimizers: Sequence[str | DesignOptimizer] = ("auto",),
+    **options: Any,
 ) -> Comparison:
     """The fewest sensors that leave at most the fraction `target` of the prior's variance.
 
@@ -33,22 +36,31 @@ def fewest_sensors(
     floor = problem.value(np.flatnonzero(problem.constraints.allowed))
     if floor > goal:
         left = percent(floor / problem.prior_value)
-        raise InfeasibleError(f"target {target:g} is out of reach: all allowed candidates together leave {left}")
+        raise InfeasibleError(
+            f"target {target:g} is out of reach: all allowed candidates together leave {left}"
+        )
     search = _Search(problem, optimizers, options)
     coupled = problem.constraints.kinds - {"require", "forbid"}
 
     # Greedy gives a first guess. From there, go up until a budget is enough, then down while it is.
     sensors = problem.constraints.required
     with serial_blas():
-        while problem.value(sensors) > goal and (more := extend_greedily(problem, sensors, len(sensors) + 1)) is not None:
+        while (
+            problem.value(sensors) > goal
+            and (more := extend_greedily(problem, sensors, len(sensors) + 1)) is not None
+        ):
             sensors = more
     budget = len(sensors) if problem.value(sensors) <= goal else least
     while search.value(budget) > goal and not search.interrupted:
         budget += 1
         if not _is_feasible(problem, budget):
-            left = percent(min(d.value for found in search.tried.values() for d in found) / problem.prior_value)
+            left = percent(
+                min(d.value for found in search.tried.values() for d in found) / problem.prior_value
+            )
             names = " and ".join(f"`{kind}`" for kind in sorted(coupled))
-            raise InfeasibleError(f"target {target:g} clashes with {names}: the best design found leaves {left}")
+            raise InfeasibleError(
+                f"target {target:g} clashes with {names}: the best design found leaves {left}"
+            )
     while budget > least and not search.interrupted and search.value(budget - 1) <= goal:
         budget -= 1
 
@@ -85,7 +97,9 @@ def best_affordable(
     budget = min(k for k, found in search.tried.items() if found.best().value == best)
     proved = attrs.evolve(search.tried[budget].best(), lower_bound=min(bounds.values())).proved_optimal
     total = problem.constraints.total_cost
-    return search.result({"total_cost": total, "budget": budget, "lower_bound": min(bounds.values()), "proved": proved})
+    return search.result(
+        {"total_cost": total, "budget": budget, "lower_bound": min(bounds.values()), "proved": proved}
+    )
 
 
 def _is_feasible(problem: LowRankProblem, budget: int) -> bool:

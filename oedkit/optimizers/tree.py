@@ -130,7 +130,10 @@ class Tree:
         pivot = int(np.argmax(score))
         keep[pivot] = False
         rest = free[keep], weights[keep], gradient[keep]
-        return [self._node(if_in[pivot], np.append(on, free[pivot]), *rest), self._node(if_out[pivot], on, *rest)]
+        return [
+            self._node(if_in[pivot], np.append(on, free[pivot]), *rest),
+            self._node(if_out[pivot], on, *rest),
+        ]
 
     def _branching_score(self, weights: Array) -> Array:
         return weights * (1 - weights) + 1e-3 * weights

@@ -40,11 +40,15 @@ class AdvectionDiffusion(fem.FEMModel):
     )
     reynolds: float = oedkit.option(100.0, doc="The Reynolds number of that flow.", above=0)
     diffusivity: float = oedkit.option(0.001, doc="κ.", above=0)
-    times: Sequence[float] = oedkit.option(doc="When the sensors read: ascending multiples of the step.", above=0)
+    times: Sequence[float] = oedkit.option(
+        doc="When the sensors read: ascending multiples of the step.", above=0
+    )
     time_step: float = oedkit.option(0.1, doc="The length of an implicit step.", above=0)
     time_order: int = oedkit.option(0, doc="The steps' degree; 0 is implicit Euler.", at_least=0, at_most=3)
     stabilize: bool = oedkit.option(True, doc="Weight the residual along streamlines (SUPG).")
-    fixed: str | Sequence[str] = oedkit.option((), doc="Boundaries held at zero. Nothing diffuses through others.")
+    fixed: str | Sequence[str] = oedkit.option(
+        (), doc="Boundaries held at zero. Nothing diffuses through others."
+    )
 
     def equation(self) -> fem.Propagator:
         def transport(u: Any, v: Any) -> Any:
@@ -69,7 +73,9 @@ class AdvectionDiffusion(fem.FEMModel):
     def _upwind(self, v: Any) -> Any:
         """τ w·∇v, where τ blends the time that the wind and that diffusion take to cross a cell."""
         h = ngsolve.specialcf.mesh_size / self.order
-        rate = ngsolve.sqrt(4 * self._velocity * self._velocity / (h * h) + (12 * self.diffusivity / (h * h)) ** 2)
+        rate = ngsolve.sqrt(
+            4 * self._velocity * self._velocity / (h * h) + (12 * self.diffusivity / (h * h)) ** 2
+        )
         return (1.0 if self.stabilize else 0.0) / rate * self._velocity * grad(v)
 
     @cached_property

@@ -30,7 +30,9 @@ def cavity_flow(mesh: fem.Mesh, reynolds: float) -> Any:
     inertia = ngsolve.Parameter(0)
     form = ngsolve.BilinearForm(space)
     # The small pressure term fixes the pressure's constant.
-    form += (InnerProduct(grad(u), grad(v)) + inertia * (grad(u) * u) * v - div(u) * q - div(v) * p - 1e-8 * p * q) * dx
+    form += (
+        InnerProduct(grad(u), grad(v)) + inertia * (grad(u) * u) * v - div(u) * q - div(v) * p - 1e-8 * p * q
+    ) * dx
     residual = flow.vec.CreateVector()
     for number in (0, reynolds / 4, reynolds / 2, reynolds):
         inertia.Set(number)
@@ -42,5 +44,7 @@ def cavity_flow(mesh: fem.Mesh, reynolds: float) -> Any:
             form.AssembleLinearization(flow.vec)
             flow.vec.data -= form.mat.Inverse(space.FreeDofs(), inverse="umfpack") * residual
         else:
-            raise InputError(f"the wind did not converge at reynolds = {reynolds:g}; lower it or refine the mesh")
+            raise InputError(
+                f"the wind did not converge at reynolds = {reynolds:g}; lower it or refine the mesh"
+            )
     return velocity

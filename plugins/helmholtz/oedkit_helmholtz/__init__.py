@@ -52,7 +52,9 @@ class Helmholtz(fem.FEMModel):
             return (grad(u) * grad(v) - k * k * u * v) * dx - 1j * k * u * v * ds
 
         forms = [partial(form, omega) for omega in self.frequencies]
-        return fem.Steady(self.state, *forms, fixed=self.fixed, labels=[f"w{w:.10g}" for w in self.frequencies])
+        return fem.Steady(
+            self.state, *forms, fixed=self.fixed, labels=[f"w{w:.10g}" for w in self.frequencies]
+        )
 
     @classmethod
     def draw_options(cls, draw: oedkit.Draw) -> dict[str, Any]:

@@ -29,13 +29,17 @@ class Bilaplacian(Prior):
     correlation_length: float | None = option(
         None, doc="In place of alpha: the distance at which correlation is down to about 0.14.", above=0
     )
-    std: float | None = option(None, doc="In place of scale: the standard deviation far from boundaries.", above=0)
+    std: float | None = option(
+        None, doc="In place of scale: the standard deviation far from boundaries.", above=0
+    )
     robin: bool = option(True, doc="False gives no flux instead, and more variance at boundaries.")
     mean: float | str | Path | Array = option(0.0, doc="A number, a formula, or a value for each parameter.")
 
     def __attrs_post_init__(self) -> None:
         if not isinstance(self.space, fem.Space):
-            raise InputError("the bilaplacian needs a model with a mesh; use the prior 'dense' or 'snapshots'")
+            raise InputError(
+                "the bilaplacian needs a model with a mesh; use the prior 'dense' or 'snapshots'"
+            )
         if (self.alpha is None) == (self.correlation_length is None):
             raise InputError("give exactly one of alpha and correlation_length")
         if self.scale is not None and self.std is not None:
@@ -75,7 +79,10 @@ class Bilaplacian(Prior):
         free_variance = math.gamma(smoothness) / (4 * math.pi * alpha) ** (dimension / 2)
         scale = self.scale or (self.std / math.sqrt(free_variance) if self.std else 1.0)
         leak, ds = self.robin * math.sqrt(alpha) / _ROBIN, self.space.mesh.ds()
-        return self.space.matrix(lambda u, v: (alpha * grad(u) * grad(v) + u * v) * dx + leak * u * v * ds) / scale
+        return (
+            self.space.matrix(lambda u, v: (alpha * grad(u) * grad(v) + u * v) * dx + leak * u * v * ds)
+            / scale
+        )
 
     @cached_property
     def _solver(self) -> fem.Cholesky:

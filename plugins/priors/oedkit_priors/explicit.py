@@ -52,7 +52,9 @@ class Dense(_Explicit):
     def _matrix(self) -> Array:
         covariance, size = read_dense(self.covariance, "covariance"), self.space.size
         if covariance.shape != (size, size):
-            raise InputError(f"covariance must have shape {(size, size)} for this model, got {covariance.shape}")
+            raise InputError(
+                f"covariance must have shape {(size, size)} for this model, got {covariance.shape}"
+            )
         if covariance.diagonal().min() < 0 or not covariance.any():
             raise InputError("covariance must be positive semidefinite, and not zero")
         # As a correlation, so that parameters in small units keep their digits.
@@ -63,7 +65,9 @@ class Dense(_Explicit):
             raise InputError("covariance must be symmetric")
         eigenvalues, vectors = np.linalg.eigh((correlation + correlation.T) / 2)
         if eigenvalues[0] < -1e-5 * eigenvalues[-1]:  # A singular matrix printed to six digits dips this far.
-            raise InputError(f"covariance must be positive semidefinite; its correlation has the eigenvalue {eigenvalues[0]:.3g}")
+            raise InputError(
+                f"covariance must be positive semidefinite; its correlation has the eigenvalue {eigenvalues[0]:.3g}"
+            )
         keep = eigenvalues > 4e-15 * eigenvalues[-1]
         return std[:, None] * vectors[:, keep] * np.sqrt(eigenvalues[keep])
 
@@ -87,7 +91,9 @@ class Snapshots(_Explicit):
         states = read_dense(self.file, "the snapshots", self.space.names)
         if states.shape[1] != self.space.size or len(states) < 2:
             place = f"{self.file}: " if isinstance(self.file, str | Path) else ""
-            raise InputError(f"{place}expected two or more rows of {self.space.size} values, got shape {states.shape}")
+            raise InputError(
+                f"{place}expected two or more rows of {self.space.size} values, got shape {states.shape}"
+            )
         if not np.ptp(states, axis=0).any():
             raise InputError("the snapshots are all the same, so they show no uncertainty")
         return states
@@ -101,7 +107,11 @@ class Snapshots(_Explicit):
         # N centred states span N − 1 directions. A Householder reflection drops the empty one.
         centred, count = self._states - self.mean_vector, len(self._states)
         contrasts = (centred[1:] + centred[0] / (np.sqrt(count) - 1)) / np.sqrt(count - 1)
-        return np.linalg.qr(contrasts, "r").T if count > self.space.size + 1 else np.ascontiguousarray(contrasts.T)
+        return (
+            np.linalg.qr(contrasts, "r").T
+            if count > self.space.size + 1
+            else np.ascontiguousarray(contrasts.T)
+        )
 
     @classmethod
     def draw_options(cls, draw: Draw) -> dict[str, Any]:

@@ -1,0 +1,153 @@
+"""The command line: a thin layer on the Python API. Commands import what they need, so `--help` is quick."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import oedkit
+
+app = typer.Typer(
+    help="Where should my k sensors go? Optimal sensor placement for linear PDE models.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+Study = Annotated[str, typer.Argument(metavar="STUDY", help="A TOML file, or an example's name.")]
+Folder = Annotated[Path, typer.Argument(metavar="DIR", help="The folder to create.")]
+Names = Annotated[
+    list[str] | None, typer.Argument(metavar="[NAME]...", help="By default, all that is installed.")
+]
+Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder for the results.")]
+Set = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="KEY=VALUE", help="Change a key, as in model.maxh=0.05. No VALUE removes it."
+    ),
+]
+NoCache = Annotated[bool, typer.Option("--no-cache", help="Neither read nor write the cache.")]
+NoFigures = Annotated[bool, typer.Option("--no-figures", help="Write no PNG files.")]
+Workers = Annotated[int | None, typer.Option(metavar="N", min=1, help="Start a local Dask cluster.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Join a Dask cluster.")]
+
+
+def main() -> None:
+    """The `oedkit` command."""
+    app(prog_name="oedkit")
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"oedkit {version('oedkit')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _prepare(
+    context: typer.Context,
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show it.")
+    ] = False,
+) -> None:
+    from oedkit.cli.console import reporting
+
+    context.with_resource(reporting())
+
+
+@app.command()
+def run(
+    study: Study,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="By default STUDY-results.")] = None,
+    changes: Set = None,
+    no_cache: NoCache = False,
+    no_figures: NoFigures = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Find the best sensors for a study."""
+    from oedkit.cli.work import work
+
+    out = out or Path(f"{Path(study).resolve().stem}-results")
+    work(oedkit.run, [study], out, changes, no_cache, no_figures, workers, scheduler)
+
+
+@app.command()
+def evaluate(
+    study: Study,
+    layout: Annotated[Path, typer.Argument(metavar="LAYOUT.csv", help="Names, indices or coordinates.")],
+    out: Out,
+    changes: Set = None,
+    no_cache: NoCache = False,
+    no_figures: NoFigures = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Score a layout beside the best design of its size."""
+    from oedkit.cli.work import work
+
+    work(oedkit.evaluate, [study, layout], out, changes, no_cache, no_figures, workers, scheduler)
+
+
+@app.command()
+def reconstruct(
+    study: Study,
+    readings: Annotated[
+        Path, typer.Argument(metavar="READINGS.csv", help="A sensor and its readings in each row.")
+    ],
+    out: Out,
+    changes: Set = None,
+    no_cache: NoCache = False,
+    no_figures: NoFigures = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Estimate the unknown from measured readings."""
+    from oedkit.cli.work import work
+
+    work(oedkit.reconstruct, [study, readings], out, changes, no_cache, no_figures, workers, scheduler)
+
+
+@app.command()
+def init(example: Annotated[str, typer.Argument(metavar="EXAMPLE")], folder: Folder) -> None:
+    """Copy an example's study.toml and its files, to edit."""
+    from oedkit.study.file import copy_example
+
+    files = copy_example(example, folder)
+    print(f"Wrote {', '.join(map(str, files))}.\nNext: oedkit run {files[0]}")
+
+
+@app.command()
+def plugins(names: Names = None) -> None:
+    """List what is installed, and each thing's options."""
+    from oedkit.cli.catalogue import print_catalogue
+
+    print_catalogue(names or [])
+
+
+@app.command()
+def check(
+    names: Names = None,
+    examples: Annotated[
+        int | None, typer.Option(min=1, help="Cases to draw for each check; by default 15.")
+    ] = None,
+) -> None:
+    """Run the contract checks. Exits with 1 if one fails."""
+    from oedkit.cli.catalogue import run_checks
+
+    raise typer.Exit(0 if run_checks(names or [], examples) else 1)
+
+
+@app.command()
+def new_plugin(name: Annotated[str, typer.Argument(metavar="NAME")], folder: Folder) -> None:
+    """Write an installable plugin with a working model and its tests."""
+    from oedkit.scaffold import write_plugin
+
+    write_plugin(name, folder)
+    print(
+        f"Wrote {folder}. Next:\n  pip install -e {folder.resolve()}\n  oedkit check {name}\n  oedkit run {name}"
+    )

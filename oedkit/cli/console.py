@@ -1,0 +1,78 @@
+"""How errors, notices and progress reach the terminal."""
+
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import typer
+
+from oedkit.core.errors import InputError, Notice
+
+_STAGES = {
+    "setup": "Reading the study and building the model",
+    "factorize": "Solving PDEs for the low-rank factorization",
+    "criterion": "Stating the criterion",
+    "optimize": "Choosing sensors",
+    "simulate": "Simulating a reconstruction",
+    "fields": "Computing variance fields",
+    "posterior": "Computing the posterior",
+    "write": "Writing the results",
+}
+
+
+@contextmanager
+def reporting() -> Iterator[None]:
+    """Print notices as single lines, and turn bad input into a message and exit code 2."""
+    for stream in (sys.stdout, sys.stderr):  # A legacy code page must not turn a formula into a crash.
+        getattr(stream, "reconfigure", lambda errors: None)(errors="replace")
+    with warnings.catch_warnings():
+        usual = warnings.showwarning
+
+        def show(message: Any, category: type[Warning], *rest: Any, **more: Any) -> None:
+            if issubclass(category, Notice):
+                print(f"notice: {message}", file=sys.stderr)
+            else:
+                usual(message, category, *rest, **more)
+
+        warnings.showwarning = show
+        warnings.simplefilter("once", Notice)
+        try:
+            yield
+        except (InputError, OSError, MemoryError) as error:
+            if isinstance(error, BrokenPipeError):
+                raise
+            cause = f"out of memory. {error}" if isinstance(error, MemoryError) else error
+            print(f"error: {cause}", file=sys.stderr)
+            raise typer.Exit(2) from None
+        except KeyboardInterrupt:
+            print("Interrupted. Unless the cache was off, the next run resumes from here.", file=sys.stderr)
+            raise typer.Exit(130) from None
+
+
+@contextmanager
+def progress_display() -> Iterator[Callable[[str, int, int], None]]:
+    """A live bar on a terminal, and elsewhere a line for each stage."""
+    if not sys.stderr.isatty():
+        seen = set()
+
+        def announce(stage: str, done: int, total: int) -> None:
+            if stage not in seen:
+                seen.add(stage)
+                print(f"{_STAGES[stage]} ...", file=sys.stderr)
+
+        yield announce
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+
+    columns = TextColumn("{task.description}"), BarColumn(), TimeElapsedColumn()
+    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task("", total=None)
+
+        def update(stage: str, done: int, total: int) -> None:
+            bar.tasks[0].total = total + 1 if total else None  # Never full, which would stop the clock.
+            bar.update(task, description=_STAGES[stage], completed=done, refresh=not done)
+
+        yield update

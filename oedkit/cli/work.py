@@ -1,0 +1,71 @@
+"""What the commands run, evaluate and reconstruct share."""
+
+import os
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import typer
+
+from oedkit.cli.console import progress_display
+from oedkit.cluster import connect
+from oedkit.core.errors import InputError, listing
+from oedkit.optimizers.comparison import format_table
+from oedkit.report.output import save
+from oedkit.report.summary import answer
+from oedkit.study.file import parse_assignment
+from oedkit.study.results import Results
+
+_TABLE_ROWS = 24
+
+
+def work(
+    function: Callable[..., Any],
+    arguments: Sequence[Any],
+    out: Path,
+    changes: list[str] | None,
+    no_cache: bool,
+    no_figures: bool,
+    workers: int | None,
+    scheduler: str | None,
+) -> None:
+    """Call the function, save what it returns, and print the gist."""
+    overrides = dict(map(parse_assignment, changes or ()))
+    existing = next(path for path in (out.absolute(), *out.absolute().parents) if path.exists())
+    if not existing.is_dir() or not os.access(existing, os.W_OK):
+        raise InputError(f"cannot write the results to {out}: {existing} is not a writable folder")
+    with connect(workers, scheduler) as client, progress_display() as progress:
+        results = function(*arguments, overrides, cache=not no_cache, client=client, progress=progress)
+        progress("write", 0, 0)
+        files = save(results, out, figures=not no_figures)
+    if isinstance(results, Results):
+        _print_results(results)
+    else:
+        record = results.record
+        print(
+            f"Used {record['readings']} readings of {len(results.sensors)} sensors; {record['missing']} missing."
+        )
+    print(f"Wrote to {out}: {listing(path.name for path in files if path.suffix != '.npz')}")
+    if isinstance(results, Results) and results.interrupted:
+        raise typer.Exit(130)
+
+
+def _print_results(results: Results) -> None:
+    budgets, most = results.budgets, max(_TABLE_ROWS // len(results.optimizers), 2)
+    shown = sorted({budgets[round(place)] for place in np.linspace(0, len(budgets) - 1, most)})
+    print(format_table(results.table(shown)))
+    if len(shown) < len(budgets):
+        print(f"({len(shown)} of {len(budgets)} budgets; the report has all)")
+    print("", *answer(results), sep="\n")
+    if without := results.featured.details.get("value_without"):
+        given, label = results.featured, results.scene.candidates.label
+        losses = sorted(zip(without, given.sensors, strict=True), reverse=True)[:_TABLE_ROWS]
+        rows = [[label(sensor), f"{value:.6g}", f"{value - given.value:+.3g}"] for value, sensor in losses]
+        print("", format_table([["sensor", "value without", "increase"], *rows]), sep="\n")
+    if simulated := results.record.get("reconstruction"):
+        print(
+            f"A simulated reconstruction has the relative error {simulated['optimized_error']:.3f}; "
+            f"with the best random design, {simulated['random_error']:.3f}."
+        )
+    print()

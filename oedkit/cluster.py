@@ -1,0 +1,188 @@
+"""PDE solves and budgets on Dask workers, which need no shared file system."""
+
+import hashlib
+import importlib.util
+import logging
+import pickle
+import tempfile
+import threading
+import warnings
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import attrs
+import numpy as np
+
+from oedkit.core.arrays import Array
+from oedkit.core.errors import InputError, listing, notify
+from oedkit.core.limits import current_limits
+from oedkit.core.model import ForwardModel
+from oedkit.core.settings import files_of
+from oedkit.core.space import Candidates, ParameterSpace
+from oedkit.files.fingerprint import OpaqueError, code_hash
+from oedkit.files.text import read_bytes
+from oedkit.threads import serial_blas
+
+_COLUMNS = 32
+_CONNECT_SECONDS = 10
+
+
+@contextmanager
+def connect(workers: int | None, scheduler: str | None) -> Iterator[Any]:
+    """A client of a new local cluster or of an existing one; None if neither is asked for."""
+    if workers is None and scheduler is None:
+        yield None
+        return
+    if workers is not None and scheduler is not None:
+        raise InputError("give only one of --workers and --scheduler")
+    if importlib.util.find_spec("distributed") is None:
+        raise InputError("workers need Dask: install oedkit with its `dask` extra")
+    from distributed import Client, LocalCluster
+
+    with ExitStack() as stack:
+        if workers is not None:
+            local = {
+                "host": "127.0.0.1",
+                "dashboard_address": "127.0.0.1:0",
+                "silence_logs": logging.CRITICAL,
+            }
+            each = {"threads_per_worker": 1, "memory_limit": 0, "env": {"OEDKIT_THREADS": "1"}}
+            client = Client(stack.enter_context(LocalCluster(n_workers=workers, **local, **each)))
+        else:
+            try:
+                client = Client(scheduler, timeout=_CONNECT_SECONDS)
+            except (OSError, ValueError) as error:
+                raise InputError(f"cannot reach a Dask scheduler at {scheduler}: {error}") from None
+        yield stack.enter_context(client)
+
+
+class Shared:
+    """An object that each worker receives once and keeps, with the contents of the files that it names."""
+
+    def __init__(self, client: Any, item: object, needs: Iterable[object] = ()) -> None:
+        import cloudpickle
+
+        if not client.nthreads():
+            notify("the cluster has no workers yet; waiting for one")
+            client.wait_for_workers(1)
+        found = client.run(importlib.util.find_spec, "oedkit", on_error="ignore")
+        if lacking := [address for address, spec in found.items() if spec is None]:
+            raise InputError(f"oedkit is not installed on the workers {listing(lacking)}")
+        code = {}
+        for package in {"oedkit", *(type(part).__module__.partition(".")[0] for part in (item, *needs))}:
+            with suppress(OpaqueError):  # A script's own classes travel with the object.
+                code[package] = code_hash(package)
+        files = {key: (path.name, read_bytes(path)) for key, path in files_of(item).items()}
+        payload = pickle.dumps((code, files, cloudpickle.dumps((item, current_limits()))))
+        self._client, self._token = client, hashlib.sha256(payload).hexdigest()
+        # As a task, and not scattered, the payload outlives any worker that holds it.
+        with _large_graphs():
+            self._payload = client.submit(bytes, payload, key=f"oedkit-payload-{self._token}")
+
+    def map(self, function: Callable[[Any, Any], Any], tasks: Mapping[int, Any]) -> Iterator[tuple[int, Any]]:
+        """Yield each key with `function(item, task)`, as it is finished."""
+        import cloudpickle
+        from distributed import KilledWorker, as_completed
+
+        # As bytes, so that a missing plugin shows in our own code and not in Dask's.
+        jobs = {key: cloudpickle.dumps((function, task)) for key, task in tasks.items()}
+        with _large_graphs():
+            keys = {
+                self._client.submit(_work, self._token, self._payload, job, pure=False): k
+                for k, job in jobs.items()
+            }
+        try:
+            for future in as_completed(keys):
+                yield keys[future], future.result()
+        except KilledWorker as error:
+            raise InputError(
+                f"workers keep dying on the same task, perhaps for lack of memory: {error}"
+            ) from None
+        finally:
+            self._client.cancel(list(keys))
+
+
+class RemoteModel(ForwardModel):
+    """A model whose columns are solved on workers."""
+
+    def __init__(self, model: ForwardModel, client: Any) -> None:
+        self._model, self._client, self._shared = model, client, Shared(client, model.pinned())
+        self.round_off = model.round_off  # type: ignore[misc]
+
+    @property
+    def space(self) -> ParameterSpace:
+        return self._model.space
+
+    @property
+    def candidates(self) -> Candidates:
+        return self._model.candidates
+
+    @property
+    def readings(self) -> Sequence[str]:
+        return self._model.readings
+
+    @property
+    def solves(self) -> Counter[str]:
+        return self._model.solves
+
+    def apply(self, parameters: Array) -> Array:
+        return self._spread("forward", parameters)
+
+    def apply_transpose(self, data: Array) -> Array:
+        return self._spread("transpose", data)
+
+    def _spread(self, method: str, block: Array) -> Array:
+        columns = block.shape[1]
+        count = min(max(len(self._client.nthreads()), -(-columns // _COLUMNS)), columns)
+        tasks = {i: (method, part) for i, part in enumerate(np.array_split(block, count, axis=1))}
+        done = dict(self._shared.map(_apply, tasks))
+        return np.hstack([done[i] for i in tasks])
+
+
+@contextmanager
+def _large_graphs() -> Iterator[None]:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")
+        yield
+
+
+# What follows runs on workers.
+
+_kept: dict[str, tuple[Any, ...]] = {}
+_unpacking, _solving = threading.Lock(), threading.Lock()
+
+
+def _apply(model: ForwardModel, task: tuple[str, Array]) -> Array:
+    with _solving:  # A plugin's solver need not be safe for threads.
+        return getattr(model, task[0])(task[1])
+
+
+def _work(token: str, payload: bytes, job: bytes) -> Any:
+    with _unpacking:
+        _kept[token] = item, limits, _ = _kept.pop(token, None) or _unpack(payload)
+        while len(_kept) > 3:
+            del _kept[next(iter(_kept))]
+    function, task = pickle.loads(job)
+    with limits.applied(), serial_blas():
+        return function(item, task)
+
+
+def _unpack(payload: bytes) -> tuple[Any, ...]:
+    code, files, pickled = pickle.loads(payload)
+    for package, expected in code.items():
+        try:
+            importlib.import_module(package)
+        except ImportError as error:
+            raise InputError(
+                f"a worker lacks the plugin {package!r} ({error}); install it on every worker"
+            ) from None
+        if code_hash(package) != expected:
+            raise InputError(f"a worker has another version of {package!r}; install the same one everywhere")
+    (item, limits), folder = pickle.loads(pickled), tempfile.TemporaryDirectory(prefix="oedkit-")
+    paths = {key: Path(folder.name, f"{key}-{name}") for key, (name, _) in files.items()}
+    for key, path in paths.items():
+        path.write_bytes(files[key][1])
+    return attrs.evolve(item, **paths) if paths else item, limits, folder

@@ -1,0 +1,126 @@
+"""The files of a run, written so that earlier results stay whole until the new ones are."""
+
+import hashlib
+import json
+import os
+import re
+from collections.abc import Mapping
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from filelock import FileLock
+
+from oedkit.core.errors import InputError
+from oedkit.core.space import Candidates
+from oedkit.files.archive import FORMAT, plain, replacing
+from oedkit.files.tables import to_csv
+from oedkit.report import stored
+from oedkit.report.page import report_html
+from oedkit.report.vtk import vtu
+from oedkit.study.reconstruct import Reconstruction
+from oedkit.study.results import Results
+
+
+def save(results: Results | Reconstruction, folder: str | Path, *, figures: bool = True) -> list[Path]:
+    """Write the results of `run`, `evaluate` or `reconstruct` to a folder, and return the files."""
+    if isinstance(results, Reconstruction):
+        index, files = "estimate.json", _estimate_files(results, figures)
+        document = {"format": FORMAT, "sensors": results.sensors, **results.record}
+    else:
+        index, files, arrays = "results.json", _run_files(results, figures), stored.archive(results)
+        # Named after its contents, so that no results.json can ever point to another run's arrays.
+        files[name := f"arrays-{hashlib.sha256(arrays).hexdigest()[:12]}.npz"] = arrays
+        document = stored.document(results, name)
+    text = json.dumps({**document, "files": sorted(files)}, indent=1, default=plain, ensure_ascii=False)
+    compact = re.sub(r"\[\n[-+.,\de\s]+\]", lambda numbers: json.dumps(json.loads(numbers[0])), text)
+    files = {index: compact.encode() + b"\n", **files}
+    paths = [Path(folder, name) for name in files]
+    for path in paths:
+        if str(path.resolve()) in results.record["inputs"]:
+            raise InputError(
+                f"{path} is an input, and would be overwritten; choose another folder for the output"
+            )
+    _publish(Path(folder), files, {Path(path) for path in results.record["inputs"]})
+    return paths
+
+
+def _publish(folder: Path, files: Mapping[str, bytes], inputs: set[Path]) -> None:
+    """Write all files aside, then move them into place. The first is the index, and moves last."""
+    folder.mkdir(parents=True, exist_ok=True)
+    with FileLock(folder / ".oedkit.lock"):
+        earlier: set[str] = set()
+        with suppress(OSError, ValueError, KeyError, TypeError):
+            earlier = set(json.loads((folder / next(iter(files))).read_bytes())["files"])
+        with ExitStack() as stack:
+            for name, data in files.items():
+                file = stack.enter_context(replacing(folder / name))
+                file.write(data)
+                file.flush()
+                os.fsync(file.fileno())
+        # The earlier run's other files would now mislead, and a killed run may have left parts.
+        for path in list(folder.iterdir()):
+            stale = path.name in earlier - files.keys() or re.fullmatch(
+                r"\..+\.[0-9a-f]{8}\.partial", path.name
+            )
+            if stale and path.resolve() not in inputs:
+                path.unlink(missing_ok=True)
+
+
+def _run_files(results: Results, figures: bool) -> dict[str, bytes]:
+    scene, design = results.scene, results.featured
+    sites = _site_columns(scene.candidates)
+
+    def site(index: int) -> list[Any]:
+        return [column[index] for column in sites.values()]
+
+    files = {
+        "sensors.csv": to_csv(list(sites), map(site, design.sensors)),
+        "designs.csv": to_csv(
+            ["optimizer", "budget", *sites],
+            ([d.optimizer, d.budget, *site(i)] for d in results for i in d.sensors),
+        ),
+        "report.html": report_html(results),
+    }
+    if without := design.details.get("value_without"):
+        rows = (
+            [*site(i), value, value - design.value] for i, value in zip(design.sensors, without, strict=True)
+        )
+        files["losses.csv"] = to_csv([*sites, "value_without", "increase"], rows)
+    if scene.coordinates is not None:
+        fields = {"prior_variance": results.prior_variance, "posterior_variance": results.variance()}
+        files["fields.vtu"] = vtu(scene.coordinates, scene.cells, {**fields, **results.reconstructions})
+    if (points := scene.candidates.points) is not None:
+        index = np.arange(len(points))
+        files["sensors.vtu"] = vtu(
+            points, None, {"index": index, "chosen": np.isin(index, design.sensors).astype(int)}
+        )
+    if figures:
+        from oedkit.report.figures import run_figures
+
+        files |= run_figures(results)
+    return files
+
+
+def _estimate_files(estimate: Reconstruction, figures: bool) -> dict[str, bytes]:
+    points = estimate.scene.coordinates
+    columns = _site_columns(Candidates(len(estimate.mean), points=points, names=estimate.names))
+    columns |= {"mean": estimate.mean.tolist(), "std": estimate.std.tolist()}
+    files = {"estimate.csv": to_csv(list(columns), zip(*columns.values(), strict=True))}
+    if points is not None:
+        files["estimate.vtu"] = vtu(
+            points, estimate.scene.cells, {"mean": estimate.mean, "std": estimate.std}
+        )
+    if figures:
+        from oedkit.report.figures import estimate_figure
+
+        files["estimate.png"] = estimate_figure(estimate)
+    return files
+
+
+def _site_columns(sites: Candidates) -> dict[str, Any]:
+    axes = {} if sites.points is None else dict(zip("xyz", sites.points.T.tolist(), strict=False))
+    costs = None if sites.costs is None else sites.costs.tolist()
+    columns = {"index": range(sites.count), "name": sites.names, **axes, "cost": costs}
+    return {title: column for title, column in columns.items() if column is not None}

@@ -1,0 +1,89 @@
+"""report.html: one file that needs no network."""
+
+import base64
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+import tomli_w
+
+from oedkit.core.arrays import Array
+from oedkit.report.plots import thinned
+from oedkit.report.summary import answer, effect
+from oedkit.study.results import Results
+
+_FIELD_BYTES = 4_000_000
+_MESH_NODES = 20_000
+_DOTS = 5_000
+
+
+def report_html(results: Results) -> bytes:
+    """The page. Users' text reaches it only through Jinja's escaping and through JSON."""
+    loader = jinja2.FileSystemLoader(Path(__file__).parent / "templates")
+    template = jinja2.Environment(loader=loader, autoescape=True).get_template("report.html")
+    settings = tomli_w.dumps(results.record["study"])
+    context = {
+        "answer": answer(results),
+        "table": results.table(),
+        "settings": settings,
+        "data": _data(results),
+    }
+    return template.render(record=results.record, **context).encode()
+
+
+def _data(results: Results) -> dict[str, Any]:
+    scene, candidates = results.scene, results.scene.candidates
+    size, room = len(results.prior_variance), _FIELD_BYTES // len(results.designs)
+    points = scene.field_points
+    meshed = scene.dimension == 2 and scene.cells is not None and size <= min(_MESH_NODES, room)
+    shown = np.arange(size) if meshed else thinned(size, min(_DOTS, max(room, 100)))
+    used = sorted({sensor for design in results for sensor in design.sensors})
+    sites = candidates.points
+    return {
+        "dimension": scene.dimension,
+        "points": None if points is None else _rounded(points[shown]),
+        "parameters": shown.tolist() if points is None else None,
+        "triangles": scene.cells.tolist() if meshed and scene.cells is not None else None,
+        "edges": _rounded(scene.backdrop.points[scene.backdrop.edges]) if scene.backdrop else [],
+        "count": candidates.count,
+        "candidates": None if sites is None else _rounded(sites[thinned(len(sites), _DOTS)]),
+        "sites": {
+            sensor: {
+                "name": None if candidates.names is None else candidates.names[sensor],
+                "point": None if sites is None else sites[sensor].tolist(),
+                "cost": None if candidates.costs is None else float(candidates.costs[sensor]),
+            }
+            for sensor in used
+        },
+        "designs": [
+            {
+                "optimizer": design.optimizer,
+                "budget": design.budget,
+                "sensors": design.sensors,
+                "value": design.value,
+                "effect": effect(results, design.value),
+                "verdict": results.verdict(design),
+                "spread": design.details.get("spread"),
+                "without": design.details.get("value_without"),
+                **_quantized(variance[shown]),
+            }
+            for design, variance in zip(results, results.variances, strict=True)
+        ],
+        "featured": results.designs.index(results.featured),
+        "bounds": [[budget, results.bound(budget)] for budget in results.budgets],
+        "spectrum": results.spectrum.tolist(),
+    }
+
+
+def _rounded(points: Array) -> Any:
+    """Coordinates to the six digits of their extent that a screen can use."""
+    extent = np.ptp(points.reshape(-1, points.shape[-1]), axis=0).max() if points.size else 0
+    return points.round(5 - int(np.log10(extent or 1))).tolist()
+
+
+def _quantized(values: Array) -> dict[str, Any]:
+    """A field as one byte a value, between its least and its greatest."""
+    low, high = float(values.min()), float(values.max())
+    levels = np.round(255 * (values - low) / (high - low or 1)).astype(np.uint8)
+    return {"low": low, "high": high, "field": base64.b64encode(levels.tobytes()).decode()}

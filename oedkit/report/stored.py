@@ -1,0 +1,94 @@
+"""The stored form of results: results.json, and an archive of arrays that it names."""
+
+import io
+import json
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+from oedkit.core.design import Design
+from oedkit.core.errors import InputError
+from oedkit.core.space import Backdrop, Candidates
+from oedkit.files.archive import FORMAT, check_format, read_archive, write_archive
+from oedkit.files.text import read_text
+from oedkit.study.results import Results, Scene
+
+_OWN_KEYS = ("format", "designs", "interrupted", "question", "arrays", "files")
+
+
+def document(results: Results, arrays: str) -> dict[str, Any]:
+    """The contents of results.json."""
+    designs = [
+        {
+            "optimizer": design.optimizer,
+            "budget": design.budget,
+            "sensors": design.sensors,
+            "value": design.value,
+            "lower_bound": design.lower_bound,
+            "proved_optimal": design.proved_optimal,
+            "seconds": design.seconds,
+            "best_bound": results.bound(design.budget),
+            "gap": results.gap(design),
+            "details": dict(design.details),
+        }
+        for design in results
+    ]
+    state = {"interrupted": results.interrupted, "question": dict(results.question), "arrays": arrays}
+    return {
+        "format": FORMAT,
+        "problem": results.record["problem"],
+        "designs": designs,
+        **state,
+        **results.record,
+    }
+
+
+def archive(results: Results) -> bytes:
+    """The arrays, as the bytes of an .npz file."""
+    scene = results.scene
+    groups = {
+        "results": {key: getattr(results, key) for key in ("spectrum", "prior_variance", "variances")},
+        "reconstructions": results.reconstructions,
+        "scene": {"coordinates": scene.coordinates, "cells": scene.cells},
+        "candidates": attrs.asdict(scene.candidates, recurse=False),
+        "backdrop": attrs.asdict(scene.backdrop, recurse=False) if scene.backdrop else {},
+    }
+    output = io.BytesIO()
+    flat = {f"{group}.{key}": value for group, entries in groups.items() for key, value in entries.items()}
+    write_archive(output, "run", flat)
+    return output.getvalue()
+
+
+def load(folder: str | Path) -> Results:
+    """Read back what `save` or the command line wrote to a folder."""
+    path = (
+        Path(folder)
+        if Path(folder).suffix == ".json" and not Path(folder).is_dir()
+        else Path(folder, "results.json")
+    )
+    try:
+        stored = json.loads(read_text(path))
+        check_format(path, stored["format"])
+        keys = ("value", "lower_bound", "optimizer", "seconds", "details")
+        designs = [
+            Design(sensors=tuple(d["sensors"]), **{key: d[key] for key in keys}) for d in stored["designs"]
+        ]
+        flat = read_archive(path.with_name(stored["arrays"]), "run")
+    except (json.JSONDecodeError, KeyError, TypeError) as error:
+        raise InputError(f"{path}: damaged, or not written by oedkit ({error})") from None
+
+    def group(name: str) -> dict[str, Any]:
+        return {key.partition(".")[2]: value for key, value in flat.items() if key.startswith(f"{name}.")}
+
+    backdrop = Backdrop(**group("backdrop")) if group("backdrop") else None
+    return Results(
+        designs,
+        stored["problem"]["prior_value"],
+        interrupted=stored["interrupted"],
+        question=stored["question"],
+        record={key: value for key, value in stored.items() if key not in _OWN_KEYS},
+        scene=Scene(Candidates(**group("candidates")), backdrop=backdrop, **group("scene")),
+        reconstructions=group("reconstructions"),
+        **group("results"),
+    )

@@ -1,0 +1,93 @@
+"""The answer in plain words, for the terminal and the report."""
+
+from oedkit.core.design import Design
+from oedkit.core.errors import listing
+from oedkit.optimizers.comparison import percent
+from oedkit.study.results import Results
+
+
+def answer(results: Results) -> list[str]:
+    """A few sentences on the featured design: where, how much it helps, and how far from the best."""
+    design = results.featured
+    if design.optimizer == "given":
+        sentences = _evaluation(results, design)
+    else:
+        sentences = [*_question(results), _where(results, design), _quality(results, design)]
+    if results.interrupted:
+        sentences.append("The search was interrupted, so this is the best that it had found by then.")
+    return sentences
+
+
+def effect(results: Results, value: float) -> str:
+    """What a design of this value achieves, as words that follow a verb's subject in the plural."""
+    prior, criterion = results.prior_value, results.record["problem"]["criterion"]
+    if criterion == "D":
+        return f"gain {abs(value):.4g} nats of information"
+    if prior > 0:
+        what = {"A": "the total variance", "goal": "the goal's variance"}.get(
+            criterion, "the criterion's value"
+        )
+        return f"remove {percent(1 - value / prior)} of {what} (from {prior:.5g} to {value:.5g})"
+    return f"take the criterion from {prior:.5g} to {value:.5g}"
+
+
+def _count(number: int) -> str:
+    return f"{number} sensor{'' if number == 1 else 's'}"
+
+
+def _where(results: Results, design: Design) -> str:
+    candidates = results.scene.candidates
+    if not design.budget:
+        return "Place no sensor."
+    if candidates.names is None and candidates.points is not None:
+        places = [
+            f"({', '.join(f'{x:.4g}' for x in candidates.points[i].round(12) + 0)})" for i in design.sensors
+        ]
+    else:
+        places = [candidates.label(sensor) for sensor in design.sensors]
+    at = "at" if candidates.names or candidates.points is not None else "at the candidates"
+    return f"Place {_count(design.budget)} {at} {listing(places, 8)}. The readings {effect(results, design.value)}."
+
+
+def _quality(results: Results, design: Design) -> str:
+    gap, others = results.gap(design), f"No other choice of {_count(design.budget)}"
+    if gap is None:
+        return "No bound on the best possible design is known."
+    if results.is_optimal(design):
+        return f"This is proved optimal. {others} among the allowed candidates does better."
+    bound = results.bound(design.budget)
+    return f"{others} can improve on this by more than {percent(gap)}: the proved lower bound is {bound:.6g}."
+
+
+def _question(results: Results) -> list[str]:
+    question = results.question
+    if "target" in question:
+        goal = f"leave at most {percent(question['target'])} of the variance"
+        if not question["reached"]:
+            return [f"No design found so far can {goal}."]
+        proof = "fewer are proved not to be enough" if question["proved"] else "fewer are not ruled out"
+        return [f"It takes {_count(question['budget'])} to {goal}; {proof}."]
+    if "total_cost" in question:
+        return [
+            f"The best way found to spend {question['total_cost']:g} is on {_count(question['budget'])}. With any "
+            f"number of sensors, the value cannot fall below {question['lower_bound']:.6g}."
+        ]
+    return []
+
+
+def _evaluation(results: Results, given: Design) -> list[str]:
+    best = min((design for design in results if design is not given), key=lambda design: design.value)
+    sentences = [
+        f"The readings of your {_count(given.budget)} {effect(results, given.value)}.",
+        f"The best design found of that size follows. {_where(results, best)}",
+        _quality(results, best),
+    ]
+    if losses := sorted(zip(given.details["value_without"], given.sensors, strict=True)):
+        most, least = (
+            f"{results.scene.candidates.label(sensor)} ({value - given.value:+.3g})"
+            for value, sensor in (losses[-1], losses[0])
+        )
+        sentences.append(
+            f"Of your sensors, losing {most} would raise the value most, and losing {least} least."
+        )
+    return sentences

@@ -1,0 +1,136 @@
+"""Score a layout that the user already has."""
+
+import time
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import attrs
+import numpy as np
+
+from oedkit.core.arrays import Array
+from oedkit.core.constraints import Constraints
+from oedkit.core.errors import InfeasibleError, InputError, blame, notify
+from oedkit.core.settings import name_of
+from oedkit.core.space import Candidates
+from oedkit.files.cache import Cache
+from oedkit.files.sites import read_layout
+from oedkit.lowrank.experiment import Experiment
+from oedkit.optimizers.auto import Auto
+from oedkit.optimizers.compare import compare, resolve_optimizers
+from oedkit.optimizers.comparison import Comparison
+from oedkit.study.job import Job, Progress, Source, state_problem, working
+from oedkit.study.results import Results
+
+
+def evaluate(
+    study: Source,
+    layout: str | Path | Sequence[int | str] | Array,
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    cache: bool | Cache = True,
+    client: Any = None,
+    progress: Progress | None = None,
+) -> Results:
+    """Score a layout beside the best design of its size: a file, names or indices, or rows of coordinates.
+
+    The layout is the design whose optimizer is "given". Sites that are no candidates are appended
+    to the candidate list, and the optimizers may not use them.
+    """
+    with working(study, overrides, cache, client, progress) as job:
+        job.inputs += [Path(layout)] if isinstance(layout, str | Path) else []
+        own = job.study.model.candidates
+        constraints = job.study.design.constraints(job.study.model)
+        with blame(layout if isinstance(layout, str | Path) else "the layout"):
+            sensors, candidates = _resolve(layout, own)
+            experiment = job.experiment() if candidates is own else _extended(job, candidates)
+        added = range(own.count, candidates.count)
+        constraints = attrs.evolve(constraints, candidates=candidates, forbid=[*constraints.forbid, *added])
+        if broken := attrs.evolve(constraints, forbid=sorted(set(constraints.forbid) - set(added))).violation(
+            sensors
+        ):
+            notify(f"the layout breaks a constraint of the study: {broken}")
+        try:
+            constraints.feasible(len(sensors))
+        except InfeasibleError as error:
+            notify(f"{error}. The layout is compared with designs that ignore the constraints.")
+            constraints = Constraints(candidates, forbid=added if len(sensors) <= own.count else ())
+
+        problem = state_problem(job, experiment, constraints)
+        with job.stage("optimize"):
+            optimizers = [
+                item
+                for item in resolve_optimizers(job.study.design.optimizers)
+                if constraints.kinds <= item.honours
+            ]
+            if not {"auto", "exact"} & set(map(name_of, optimizers)):
+                optimizers.append(Auto())
+            found = compare(problem, len(sensors), optimizers, **job.options())
+            started = time.perf_counter()
+            without = [problem.value(other for other in sensors if other != sensor) for sensor in sensors]
+            given = attrs.evolve(problem.design(sensors, value_without=without), optimizer="given")
+            bound = None if constraints.violation(sensors) else found.bound(given.budget)
+            bound = None if bound is None else min(bound, given.value)
+            given = attrs.evolve(given, lower_bound=bound, seconds=time.perf_counter() - started)
+        together = Comparison([given, *found], found.prior_value, interrupted=found.interrupted)
+        return job.results(experiment, problem, together, added_sites=list(added))
+
+
+def _resolve(layout: Any, own: Candidates) -> tuple[list[int], Candidates]:
+    """The layout's ascending indices, and the candidates with any new sites appended."""
+    if isinstance(layout, str | Path):
+        layout = read_layout(Path(layout), own)
+    elif np.ndim(layout) == 2:
+        layout = Candidates(len(layout), points=layout)
+    if not isinstance(layout, Candidates):
+        return sorted(own.indices(layout)), own
+    if own.points is None or layout.points is None or own.points.shape[1] != layout.points.shape[1]:
+        raise InputError("these coordinates do not fit the candidates'; list the sensors by name or index")
+    sensors: list[int] = []
+    new, tolerance = [], 1e-6 * np.linalg.norm(np.ptp(own.points, axis=0))
+    for row, point in enumerate(layout.points):
+        near = [
+            i
+            for i in np.flatnonzero(np.linalg.norm(own.points - point, axis=1) <= tolerance)
+            if i not in sensors
+        ]
+        if near:
+            sensors.append(int(max(near, key=lambda i: own.label(i) == layout.label(row))))
+        else:
+            sensors.append(own.count + len(new))
+            new.append(row)
+    if not new:
+        return sorted(sensors), own
+
+    names = None
+    if own.names or layout.names:
+        names = [own.label(index) for index in range(own.count)]
+        for row in new:
+            name = layout.names[row] if layout.names else f"given {row + 1}"
+            names.append(f"{name} (given {row + 1})" if name in names else name)
+    costs = np.zeros(layout.count) if layout.costs is None else layout.costs
+    return sorted(sensors), Candidates(
+        own.count + len(new),
+        points=np.vstack([own.points, layout.points[new]]),
+        names=names,
+        costs=None if own.costs is None else np.append(own.costs, costs[new]),
+        std=None if own.std is None or layout.std is None else np.append(own.std, layout.std[new]),
+    )
+
+
+def _extended(job: Job, candidates: Candidates) -> Experiment:
+    """The experiment with further sites, under the noise that the study's own candidates define."""
+    study, own = job.study, job.study.model.candidates.count
+    assert candidates.points is not None
+    with blame(f"the site {tuple(candidates.points[own].tolist())} is no candidate"):
+        model = study.model.with_candidates(candidates)
+    rows = model.shape[0]
+    with blame("[noise] must cover the sites that are no candidates"):
+        study.noise.resolve(candidates, np.ones(rows))
+    experiment = job.experiment(model=model)
+    if study.noise.relative_variance and not study.noise.per_sensor:
+        with job.stage("factorize"):
+            mean = experiment.factorization.data_variance[: own * len(model.readings)].mean()
+        std = float(np.sqrt(study.noise.relative_variance * mean))
+        experiment.noise = attrs.evolve(study.noise, relative_variance=None, std=std)
+    return experiment

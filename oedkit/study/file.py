@@ -1,0 +1,180 @@
+"""Study files."""
+
+import copy
+import shutil
+import tomllib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from oedkit.core.errors import InputError, blame, brief, listing, unknown
+from oedkit.core.limits import Limits, current_limits
+from oedkit.core.settings import checked_options, option_fields, options_of, structure
+from oedkit.files.text import read_text
+from oedkit.lowrank.noise import Noise
+from oedkit.models.sensors import Sensors
+from oedkit.registry import installed
+from oedkit.study.study import Plan, Study, Truth
+
+TABLES = {"sensors": Sensors, "noise": Noise, "design": Plan, "truth": Truth, "limits": Limits}
+_KEYS = ("seed", "model", "prior", "factorizer", "optimizers", "criteria", *TABLES)
+# Setting one of these from outside the file replaces the file's choice among them.
+_ALTERNATIVES = {
+    "noise": ("std", "relative_variance", "covariance"),
+    "sensors": ("file", "points", "spacing"),
+    "design": ("budgets", "target"),
+}
+
+
+def load_study(source: str | Path | Mapping[str, Any], overrides: Mapping[str, Any] | None = None) -> Study:
+    """Read and check a study: a TOML file, an example's name, or the tables themselves.
+
+    `overrides` maps dotted keys such as "model.maxh" to values; None removes a key.
+    """
+    if isinstance(source, Mapping):
+        tables, folder, name = copy.deepcopy(dict(source)), Path(), "study"
+    else:
+        path = _find(source)
+        tables, folder, name = _parse(path), path.parent, str(source)
+    with blame(name):
+        for key, value in (overrides or {}).items():
+            _override(tables, key, value, overrides or {})
+        study = _build(tables, folder, name)
+    study.check()
+    return study
+
+
+def parse_assignment(text: str) -> tuple[str, Any]:
+    """KEY=VALUE from the command line. VALUE is TOML, or else a bare string; an empty one removes the key."""
+    key, equals, value = (part.strip() for part in text.partition("="))
+    if not equals or not key:
+        raise InputError(f"--set takes KEY=VALUE, such as model.maxh=0.05; got {brief(text)}")
+    try:
+        parsed = tomllib.loads(f"value = {value}")["value"]
+    except (ValueError, RecursionError):
+        parsed = value or None
+    # As elsewhere in a shell, a file that is in the current folder is that one.
+    return key, str(Path(parsed).resolve()) if _is_file(Path(), parsed) else parsed
+
+
+def copy_example(name: str, folder: Path) -> list[Path]:
+    """Copy an example as study.toml, with the files that it names. Overwrites nothing."""
+    path = installed().get("example", name)
+    named = {text: path.parent / text for text in _values(_parse(path)) if _is_file(path.parent, text)}
+    copies = {folder / target: origin for target, origin in {"study.toml": path, **named}.items()}
+    if present := [target for target in copies if target.exists()]:
+        raise InputError(f"refusing to overwrite {listing(present)}; choose another folder")
+    for target, origin in copies.items():
+        target.parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(origin, target)
+    return list(copies)
+
+
+def _is_file(folder: Path, value: object) -> bool:
+    try:
+        return isinstance(value, str) and "." in value and (folder / value).is_file()
+    except OSError:  # Too long for a file's name, as a formula may be.
+        return False
+
+
+def _values(table: Mapping[str, Any]) -> Iterator[Any]:
+    for value in table.values():
+        yield from _values(value) if isinstance(value, dict) else [value]
+
+
+def _find(source: str | Path) -> Path:
+    path = Path(source)
+    for file in (path, path / "study.toml"):
+        if file.is_file():
+            return file
+    if path.suffix or len(path.parts) > 1:
+        raise InputError(f"{source}: no such study file")
+    return installed().get("example", str(source))
+
+
+def _parse(path: Path) -> dict[str, Any]:
+    text = read_text(path)
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        hint = " In a path, write / for \\." if "\\" in text else ""
+        raise InputError(f"{path}: not valid TOML: {error}.{hint}") from None
+
+
+def _override(tables: dict[str, Any], key: str, value: Any, overrides: Mapping[str, Any]) -> None:
+    *parents, last = key.split(".")
+    table = tables
+    for parent in parents:
+        if not isinstance(table := table.setdefault(parent, {}), dict):
+            raise InputError(f"cannot set {key}: {parent} is not a table")
+    group = _ALTERNATIVES.get(".".join(parents), ())
+    if value is None:
+        if table.pop(last, None) is None:
+            raise InputError(f"cannot remove {key}: the study does not set it")
+        return
+    for other in group if last in group else ():
+        if ".".join([*parents, other]) not in overrides:
+            table.pop(other, None)
+    table[last] = value
+
+
+def _build(tables: dict[str, Any], folder: Path, name: str) -> Study:
+    for key, table in tables.items():
+        if key not in _KEYS:
+            raise unknown("table or key", key, _KEYS)
+        if key != "seed" and not isinstance(table, dict):
+            raise InputError(f"{key} must be a table, written [{key}]")
+    if type(seed := tables.get("seed", 0)) is not int or seed < 0:
+        raise InputError(f"seed must be a whole number of at least 0, got {brief(seed)}")
+
+    def build(title: str, cls: type, table: Any, **supplied: Any) -> Any:
+        with blame(f"[{title}]"):
+            if not isinstance(table, dict):
+                raise InputError("must be a table")
+            return structure(cls, table, folder, **supplied)
+
+    def named(kind: str, default: str | None = None) -> tuple[type, dict[str, Any]]:
+        table = dict(tables.get(kind, {}))
+        with blame(f"[{kind}]"):
+            if not isinstance(chosen := table.pop("name", default), str):
+                known = listing(entry.name for entry in installed().entries if entry.kind == kind)
+                raise InputError(f"`name` must say which {kind} to use: {known}")
+            return installed().get(kind, chosen), table
+
+    def configured(kind: str, title: str, names: list[str]) -> list[Any]:
+        options = tables.get(title, {})
+        with blame("[design]"):
+            classes = {chosen: installed().get(kind, chosen) for chosen in names}
+        with blame(f"[{title}]"):
+            classes |= {chosen: installed().get(kind, chosen) for chosen in options}
+        built = {key: build(f"{title}.{key}", cls, options.get(key, {})) for key, cls in classes.items()}
+        return [built[chosen] for chosen in names]
+
+    limits = build("limits", Limits, options_of(current_limits()) | tables.get("limits", {}))
+    with limits.applied():
+        noise, plan, truth = (
+            build(key, TABLES[key], tables.get(key, {})) for key in ("noise", "design", "truth")
+        )
+        listed = [plan.optimizers] if isinstance(plan.optimizers, str) else plan.optimizers
+        optimizers = configured("optimizer", "optimizers", listed)
+        [criterion] = configured("criterion", "criteria", [plan.criterion])
+        factorizer = (
+            build("factorizer", *named("factorizer", "randomized")) if "factorizer" in tables else None
+        )
+        (model_class, model_table), (prior_class, prior_table) = named("model"), named("prior")
+        with blame("[prior]"):  # Before the mesh is made, which may take a while.
+            checked_options(prior_class, prior_table, folder, {"space"})
+        supplied = {}
+        sensors = next((field for field in option_fields(model_class) if field.alias == "sensors"), None)
+        if "sensors" in tables and sensors is None:
+            raise InputError("[sensors]: this model brings its own candidates; remove the table")
+        if sensors is not None and ("sensors" in tables or sensors.default is not None):
+            supplied["sensors"] = build("sensors", Sensors, tables.get("sensors", {}))
+        model = build("model", model_class, model_table, **supplied)
+        with blame("[model]"):
+            space = model.space
+        prior = build("prior", prior_class, prior_table, space=space)
+        plan = Plan(**options_of(plan) | {"optimizers": optimizers, "criterion": criterion})
+    return Study(
+        model, prior, noise, plan, factorizer=factorizer, truth=truth, limits=limits, seed=seed, name=name
+    )

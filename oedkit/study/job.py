@@ -1,0 +1,141 @@
+"""What run, evaluate and reconstruct share: timing, progress, notices and the record."""
+
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import attrs
+import numpy as np
+
+from oedkit.core.errors import blame, collecting_notices
+from oedkit.core.problem import LowRankProblem
+from oedkit.core.settings import name_of
+from oedkit.files.cache import Cache
+from oedkit.files.fingerprint import versions
+from oedkit.lowrank.experiment import Experiment
+from oedkit.optimizers.comparison import Comparison
+from oedkit.study.file import load_study
+from oedkit.study.results import Results, Scene
+from oedkit.study.study import Study
+from oedkit.threads import serial_blas
+
+Source: TypeAlias = Study | str | Path | Mapping[str, Any]
+Progress: TypeAlias = Callable[[str, int, int], None]
+"""Hears a stage's name, and how many of how many parts are done; the total is 0 where unknown."""
+
+
+class Job:
+    """One piece of work on a study."""
+
+    def __init__(
+        self, cache: bool | Cache, client: Any, progress: Progress | None, notices: list[str]
+    ) -> None:
+        self.cache = cache if isinstance(cache, Cache) else Cache.default() if cache else Cache(None)
+        self.client, self.progress = client, progress or (lambda *_: None)
+        self._notices, self._hits = notices, self.cache.hits.copy()
+        self._seconds: dict[str, float] = {}
+        self.inputs: list[Path] = []
+        """Files that were read besides the study's own, and that no output may replace."""
+        self.study: Study
+
+    @contextmanager
+    def stage(self, name: str) -> Iterator[None]:
+        """Announce and time a stage."""
+        self.progress(name, 0, 0)
+        started = time.perf_counter()
+        yield
+        self._seconds[name] = self._seconds.get(name, 0.0) + time.perf_counter() - started
+
+    def experiment(self, **changes: Any) -> Experiment:
+        """The study's experiment, with some of its parts replaced."""
+        parts = {key: getattr(self.study, key) for key in ("model", "prior", "noise", "factorizer")} | changes
+        experiment = Experiment(**parts, seed=self.study.seed, cache=self.cache, client=self.client)
+        self._solves, self._solves_before = experiment.model.solves, experiment.model.solves.copy()
+        return experiment
+
+    def options(self) -> dict[str, Any]:
+        """The keyword arguments of `compare`."""
+        shared = {"seed": self.study.seed, "cache": self.cache, "client": self.client}
+        return {**shared, "progress": lambda done, total: self.progress("optimize", done, total)}
+
+    def record(self) -> dict[str, Any]:
+        """How the work was done."""
+        return {
+            "name": self.study.name,
+            "study": self.study.settings(),
+            "inputs": [str(path.resolve()) for path in (*self.study.files(), *self.inputs)],
+            "versions": versions(),
+            "seconds": self._seconds,
+            "solves": {kind: count - self._solves_before[kind] for kind, count in self._solves.items()},
+            "from_cache": dict(self.cache.hits - self._hits),
+            "notices": list(dict.fromkeys(self._notices)),
+        }
+
+    def results(
+        self, experiment: Experiment, problem: LowRankProblem, found: Comparison, **more: Any
+    ) -> Results:
+        """Add the fields and the record to the designs."""
+        model, factorization = experiment.model, experiment.factorization
+        with self.stage("fields"):
+            fields = {
+                sensors: experiment.posterior(sensors).variance() for sensors in {d.sensors for d in found}
+            }
+            scene = Scene.of(model)
+        summary = {
+            "parameters": model.space.size,
+            "candidates": model.candidates.count,
+            "rank": factorization.rank,
+            "prior_value": problem.prior_value,
+            "criterion": name_of(self.study.design.resolved_criterion()),
+            "rows_per_sensor": problem.rows_per_sensor,
+            "factorization_error": factorization.error,
+            "factorization_converged": factorization.converged,
+            "prior_value_error": experiment.trace_error,
+            "variance_error": float(np.max(experiment.prior_variance.error)),
+        }
+        return Results(
+            **attrs.asdict(found, recurse=False),
+            reconstructions=more.pop("reconstructions", {}),
+            record={"problem": summary, **more, **self.record()},
+            scene=scene,
+            spectrum=factorization.spectrum,
+            prior_variance=experiment.prior_variance.value,
+            variances=np.array([fields[design.sensors] for design in found]),
+        )
+
+
+@contextmanager
+def working(
+    source: Source,
+    overrides: Mapping[str, Any] | None,
+    cache: bool | Cache,
+    client: Any,
+    progress: Progress | None,
+) -> Iterator[Job]:
+    """Load and check the study, and work under its limits."""
+    with collecting_notices() as notices:
+        job = Job(cache, client, progress, notices)
+        with job.stage("setup"):
+            if isinstance(source, Study):
+                if overrides:
+                    raise TypeError("overrides apply to study files; use attrs.evolve on a Study")
+                source.check()
+            job.study = source if isinstance(source, Study) else load_study(source, overrides)
+        with job.study.limits.applied(), serial_blas():
+            yield job
+
+
+def state_problem(job: Job, experiment: Experiment, constraints: Any) -> LowRankProblem:
+    """Factor, and state the study's criterion under these constraints."""
+    with blame(job.study.name):
+        with job.stage("factorize"):
+            _ = experiment.factorization
+        with job.stage("criterion"):
+            rules = {
+                key: value
+                for key, value in attrs.asdict(constraints, recurse=False).items()
+                if key != "candidates"
+            }
+            return experiment.problem(job.study.design.resolved_criterion(), **rules)

@@ -1,0 +1,77 @@
+"""From a study to its designs."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from oedkit.core.errors import InputError, blame
+from oedkit.core.problem import LowRankProblem
+from oedkit.files.cache import Cache
+from oedkit.lowrank.criteria import DCriterion
+from oedkit.lowrank.experiment import Experiment
+from oedkit.optimizers.compare import compare
+from oedkit.optimizers.comparison import Comparison
+from oedkit.optimizers.random import Random
+from oedkit.optimizers.sizing import best_affordable, fewest_sensors
+from oedkit.study.job import Job, Progress, Source, state_problem, working
+from oedkit.study.results import Results
+
+
+def run(
+    study: Source,
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    cache: bool | Cache = True,
+    client: Any = None,
+    progress: Progress | None = None,
+) -> Results:
+    """Run a study, given as for `load_study` or as a `Study`. `save` writes the results to a folder."""
+    with working(study, overrides, cache, client, progress) as job:
+        plan, place = job.study.design, f"{job.study.name}: [design]"
+        with blame(place):
+            constraints, budgets = plan.constraints(job.study.model), plan.budget_list()
+            if not budgets and plan.target is None and plan.total_cost is None:
+                raise InputError("give `budgets`, a `target` or a `total_cost`")
+            if plan.target is not None and isinstance(plan.resolved_criterion(), DCriterion):
+                raise InputError(
+                    "a target is a fraction of the variance, so it needs the A or the goal criterion"
+                )
+            for budget in reversed(budgets):
+                constraints.feasible(budget)
+        experiment = job.experiment()
+        problem = state_problem(job, experiment, constraints)
+        with job.stage("optimize"), blame(place):
+            if budgets:
+                found = compare(problem, budgets, plan.optimizers, **job.options())
+            elif plan.target is not None:
+                found = fewest_sensors(problem, plan.target, plan.optimizers, **job.options())
+            else:
+                found = best_affordable(problem, plan.optimizers, **job.options())
+        with job.stage("simulate"):
+            simulation = _simulate(job, experiment, problem, found)
+        return job.results(experiment, problem, found, **simulation)
+
+
+def _simulate(job: Job, experiment: Experiment, problem: LowRankProblem, found: Comparison) -> dict[str, Any]:
+    """Reconstruct a made-up unknown from the best design and from the best random one, under the same noise."""
+    space, best, rng = experiment.model.space, found.best(), np.random.default_rng([job.study.seed, 0, 1])
+    truth = job.study.truth.field(space)
+    truth = experiment.prior.sample(seed=rng)[:, 0] if truth is None else truth
+    data = experiment.predict(truth) + experiment.noise_covariance.sample(rng)
+    random = next(
+        (design for design in found if (design.optimizer, design.budget) == ("random", best.budget)), None
+    )
+    designs = {
+        "optimized": best,
+        "random": random or Random(draws=200).optimize(problem, best.budget, seed=job.study.seed),
+    }
+    fields = {
+        key: experiment.posterior(d.sensors).mean(data[experiment.rows(d.sensors)])
+        for key, d in designs.items()
+    }
+    errors = {
+        f"{key}_error": space.norm(field - truth) / (space.norm(truth) or 1) for key, field in fields.items()
+    }
+    summary = {"budget": best.budget, **errors, "random_sensors": list(designs["random"].sensors)}
+    return {"reconstruction": summary, "reconstructions": {"truth": truth, **fields}}

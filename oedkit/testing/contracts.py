@@ -1,0 +1,227 @@
+"""What each kind of component promises. A contract takes the class and a source of random draws."""
+
+import itertools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from hypothesis import note
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+
+from oedkit.core.arrays import Array, squared_rows
+from oedkit.core.criterion import Criterion
+from oedkit.core.errors import brief
+from oedkit.core.factorization import LowRankFactorizer
+from oedkit.core.model import Adjoint, ForwardModel
+from oedkit.core.optimizer import DesignOptimizer
+from oedkit.core.prior import Prior
+from oedkit.core.settings import Draw
+from oedkit.models.matrix import MatrixModel
+from oedkit.testing.strategies import FactorPrior, draw_experiment, draw_problem
+
+Contract = Callable[[Any, Draw], None]
+_ADJOINT_TOLERANCE = 1e-11
+
+
+class ContractError(AssertionError):
+    """A component broke its contract."""
+
+
+def dot_test(model: ForwardModel, *, seed: int = 0, tolerance: float = _ADJOINT_TOLERANCE) -> float:
+    """Check ⟨F s, g⟩ = ⟨s, F* g⟩ on random vectors. Returns the relative error, or raises `ContractError`."""
+    rng = np.random.default_rng(seed)
+    return _dot_test(model, *(rng.standard_normal((size, 3)) for size in model.shape[::-1]), tolerance)
+
+
+def _dot_test(model: ForwardModel, s: Array, g: Array, tolerance: float) -> float:
+    mass, back = model.space.mass, model.adjoint(g)
+    s = np.hstack([s, back / (np.abs(back).max() or 1)])  # Along F* g, an error has nowhere to hide.
+    data = model.forward(s)
+    left, right = data.T @ g, s.T @ (mass @ back)
+    norms = np.sqrt(np.vdot(s, mass @ s) * np.vdot(back, mass @ back))
+    scale = np.linalg.norm(data) * np.linalg.norm(g) + norms
+    error = float(np.abs(left - right).max() / (scale or 1))
+    if error <= tolerance:
+        return error
+
+    def matches(other: Array) -> bool:
+        return bool(np.abs(left - other).max() <= 1e-3 * np.abs(left - right).max())
+
+    method = "apply_adjoint" if isinstance(model, Adjoint) else "apply_transpose"
+    ratio = np.vdot(left, right) / (np.vdot(left, left) or 1)
+    if matches(-right):
+        hint = f"{method} has the wrong sign."
+    elif matches(s.T @ back):
+        hint = f"{method} lacks a solve with the mass matrix M: the adjoint is F* = M⁻¹ Fᵀ."
+    elif matches((mass @ s).T @ (mass @ back)):
+        hint = f"{method} has one solve with the mass matrix M too many; the base class applies M⁻¹ to Fᵀ."
+    elif ratio and matches(right / ratio):
+        hint = f"{method} is too large by the factor {ratio:.9g}."
+    elif error < 1e-3:
+        hint = "It is nearly right. Transpose the discrete forward map step by step, and tighten iterative solvers."
+    else:
+        hint = f"{method} does not belong to apply. Look for a missing transpose or mass matrix, or the rows' order."
+    raise ContractError(
+        f"⟨F s, g⟩ and ⟨s, F* g⟩ differ by {error:.1e}, relative; {tolerance:g} is allowed. {hint}"
+    )
+
+
+def _instance(cls: Any, draw: Draw) -> Any:
+    try:
+        options = cls.draw_options(draw)
+    except NotImplementedError:
+        raise ContractError(
+            f"{cls.__name__} offers nothing to test. Give it a classmethod draw_options(cls, draw) that "
+            "returns the constructor's arguments for a small instance."
+        ) from None
+    note(f"Settings: {', '.join(f'{key}={brief(value)}' for key, value in options.items())}")
+    return cls(**options)
+
+
+def _vectors(draw: Draw, size: int) -> Array:
+    """Two dense columns, and one of Hypothesis's own making: sparse, constant or otherwise special."""
+    special = draw(arrays(np.int8, size, elements=st.integers(-3, 3)))
+    return np.column_stack([draw.normal(size, 2), special])
+
+
+def _require(condition: Any, message: str) -> None:
+    if not condition:
+        raise ContractError(message)
+
+
+def _require_close(
+    actual: Any, expected: Any, message: str, tolerance: float = 1e-9, slack: Any = 0.0
+) -> None:
+    error, scale = np.abs(actual - expected), np.abs(expected).max()
+    _require(
+        (error <= tolerance * scale + slack).all(), f"{message}: off by {error.max():.1e} in {scale:.1e}"
+    )
+
+
+def adjoint(cls: Any, draw: Draw) -> None:
+    model = _instance(cls, draw)
+    _dot_test(model, _vectors(draw, model.shape[1]), _vectors(draw, model.shape[0]), _ADJOINT_TOLERANCE)
+
+
+def linearity(cls: Any, draw: Draw) -> None:
+    model = _instance(cls, draw)
+    weights = np.array([draw.number(-3, 3), 2.0, -1.0])
+    for function, size in ((model.forward, model.shape[1]), (model.transpose, model.shape[0])):
+        block = _vectors(draw, size)
+        images = function(np.column_stack([block, block @ weights]))
+        message = f"{function.__name__} is not linear; is there a known source or a boundary value in it?"
+        _require_close(images[:, 3], images[:, :3] @ weights, message, slack=1e-9 * np.abs(images).max())
+
+
+def blocks_match_columns(cls: Any, draw: Draw) -> None:
+    model = _instance(cls, draw)
+    for function, size in ((model.forward, model.shape[1]), (model.transpose, model.shape[0])):
+        block = _vectors(draw, size)
+        columns = np.column_stack([function(column) for column in block.T])
+        _require_close(
+            function(block), columns, f"{function.__name__} treats a block differently from its columns"
+        )
+
+
+def symmetry(cls: Any, draw: Draw) -> None:
+    prior = _instance(cls, draw)
+    latent, block = _vectors(draw, prior.latent_size), _vectors(draw, prior.space.size)
+    message = "L Lᵀ is not symmetric: apply_factor_transpose is not the plain transpose of apply_factor"
+    _require_close(prior.factor_transpose(block).T @ latent, block.T @ prior.factor(latent), message)
+
+
+def positivity(cls: Any, draw: Draw) -> None:
+    prior = _instance(cls, draw)
+    block = _vectors(draw, prior.space.size)
+    energies = np.linalg.eigvalsh(block.T @ prior.factor(prior.factor_transpose(block)))
+    _require(
+        energies[0] >= -1e-9 * energies[-1], f"the covariance is indefinite: vᵀ L Lᵀ v = {energies[0]:.3g}"
+    )
+    _require(prior.variance().value.min() >= 0, "a variance is negative")
+    mean = np.asarray(prior.mean_vector)
+    _require(
+        mean.shape == (prior.space.size,) and np.isfinite(mean).all(), "the mean needs a number per parameter"
+    )
+
+
+def trace(cls: Any, draw: Draw) -> None:
+    prior = _instance(cls, draw)
+    L = prior.factor(np.eye(prior.latent_size))
+    for (value, error), exact, message in (
+        (prior.trace(), np.vdot(L, prior.space.mass @ L), "trace() is not tr(M L Lᵀ)"),
+        (prior.variance(), squared_rows(L), "variance() is not the diagonal of L Lᵀ"),
+    ):
+        _require_close(value, exact, message, slack=6 * error)
+
+
+def stated_error(cls: Any, draw: Draw) -> None:
+    rows, size = draw.integer(1, 60), draw.integer(1, 60)
+    decay = draw.number(0.2, 1) ** np.arange(min(rows, size))
+    strength = 10.0 ** (draw.choice(0, 3) * draw.normal(rows, 1))
+    forward = strength * (draw.normal(rows, len(decay)) * decay) @ draw.normal(len(decay), size)
+    model = MatrixModel(**{"forward": forward})
+    prior = FactorPrior(model.space, draw.normal(size, draw.integer(1, 60)))
+    found = _instance(cls, draw).factorize(model, prior, np.random.default_rng(draw.integer(0, 99)))
+    _require(
+        found.solves == model.solves.total(),
+        f"it reports {found.solves} solves, but took {model.solves.total()}",
+    )
+    _require_close(found.Q.T @ found.Q, np.eye(found.rank), "Q is not orthonormal")
+    exact = forward @ prior.L
+    errors, norms = (np.sqrt(squared_rows(matrix)) for matrix in (exact - (found.Q @ found.R).T, exact))
+    excess = (errors - found.row_errors) / norms
+    _require(
+        excess.max() <= 1e-12, f"row {excess.argmax()} has an error {excess.max():.1e} above the stated one"
+    )
+
+
+def feasibility(cls: Any, draw: Draw) -> None:
+    optimizer = _instance(cls, draw)
+    (problem, budget), seed = draw_problem(draw, optimizer.honours), draw.integer(0, 99)
+    design = optimizer.optimize(problem, budget, seed=seed)  # This checks the size and the constraints.
+    _require_close(
+        design.value, problem.value(design.sensors), "the value is not that of the sensors", slack=1e-14
+    )
+    again = optimizer.optimize(problem, budget, seed=seed)
+    _require(
+        again.sensors == design.sensors,
+        "the same seed gave another design; use only the rng that is passed in",
+    )
+
+
+def bound(cls: Any, draw: Draw) -> None:
+    optimizer = _instance(cls, draw)
+    problem, budget = draw_problem(draw, optimizer.honours)
+    claimed = optimizer.optimize(problem, budget).lower_bound
+    every = itertools.combinations(range(problem.size), budget)
+    best = min(problem.value(sensors) for sensors in every if not problem.constraints.violation(sensors))
+    valid = claimed is None or claimed <= best + 1e-10 * abs(best) + 1e-14
+    _require(valid, f"the lower bound {claimed} exceeds the optimum {best}, found by enumeration")
+
+
+def derivatives(cls: Any, draw: Draw) -> None:
+    experiment = draw_experiment(draw)
+    problem = experiment.problem(cls(**cls.draw_options(draw, experiment.model.space)))
+    every, step = np.arange(problem.size), 1e-5
+    weights, direction = 0.5 + 0.4 * np.sin(draw.normal(problem.size)), np.cos(draw.normal(problem.size))
+    here, above, below = (problem.at(every, weights + sign * step * direction) for sign in (0, 1, -1))
+    gradient, hessian = here.gradient(every), here.hessian(every)
+    slack = 1e-5 * np.abs(gradient).max() + 1e-9 * (abs(here.value) or 1)
+    difference = (above.value - below.value) / (2 * step)
+    _require_close(gradient @ direction, difference, "the gradient does not match the values", slack=slack)
+    difference = (above.gradient(every) - below.gradient(every)) / (2 * step)
+    _require_close(hessian @ direction, difference, "the Hessian does not match the gradient", slack=slack)
+    _require(
+        np.linalg.eigvalsh(hessian)[0] >= -slack, "the criterion is not convex, so its bounds would be wrong"
+    )
+    _require(gradient.max() <= slack, "a sensor makes the criterion worse")
+
+
+CONTRACTS: dict[type, tuple[Contract, ...]] = {
+    ForwardModel: (adjoint, linearity, blocks_match_columns),
+    Prior: (symmetry, positivity, trace),
+    LowRankFactorizer: (stated_error,),
+    DesignOptimizer: (feasibility, bound),
+    Criterion: (derivatives,),
+}
