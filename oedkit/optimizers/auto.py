@@ -33,7 +33,7 @@ class Auto(DesignOptimizer):
         # A tree over a wide gap closes only if it is shallow enough to enumerate.
         gap = (tree.best[1] - tree.bound) / max(abs(tree.best[1]), 1e-300)
         promising = gap < 0.03 or budget - len(problem.constraints.required) <= 3 or problem.size <= 40
-        nodes = self.effort * (2e6 if promising else 2e4) / sweep_cost(problem, budget)
+        nodes = self.effort * (3e6 if promising else 2e4) / sweep_cost(problem, budget, problem.size)
         while not tree.finished and tree.nodes < nodes:
             tree.step()
         bound = -np.inf

@@ -65,14 +65,7 @@ def compare(
             progress(len(done), len(tasks))
 
     found = Comparison([done[i] for i in sorted(done)], problem.prior_value, interrupted=interrupted)
-    bounds = {}
-    for budget in found.budgets:
-        bound = found.bound(budget)
-        if bound is None:
-            key = base and cache.key(base, budget)
-            bound = cache.fetch("bound", key, lambda k=budget: {"bound": lower_bound(problem, k)})["bound"]  # type: ignore[misc]
-        _check_bounds(found, budget)
-        bounds[budget] = bound
+    bounds = {budget: _shared_bound(problem, found, budget, cache, base) for budget in found.budgets}
     shared = (
         attrs.evolve(d, lower_bound=min(bounds[d.budget], d.value))
         if d.lower_bound is None and math.isfinite(bounds[d.budget])
@@ -111,14 +104,19 @@ def _solve_all(
     )
 
 
-def _check_bounds(found: Comparison, budget: int) -> None:
-    """A stranger's optimizer may claim a bound that another's design refutes."""
-    best = found.best(budget)
-    for design in found:
-        if design.budget == budget and design.lower_bound is not None:
-            excess = design.lower_bound - best.value
-            if excess > 1e-7 * abs(best.value) + 1e-12 * (abs(found.prior_value) or 1):
-                raise InputError(
-                    f"the optimizer {design.optimizer!r} claims the bound {design.lower_bound:.9g} at budget "
-                    f"{budget}, but {best.optimizer!r} found a design of value {best.value:.9g}"
-                )
+def _shared_bound(problem: LowRankProblem, found: Comparison, budget: int, cache: Cache, key: str | None) -> float:
+    """The bound for a budget's designs that came without one."""
+    designs, best, bound = [d for d in found if d.budget == budget], found.best(budget), found.bound(budget)
+    round_off = 1e-7 * abs(best.value) + 1e-12 * (abs(found.prior_value) or 1)
+    if bound is not None and bound > best.value + round_off:  # A stranger's optimizer may be wrong.
+        claimant = next(design.optimizer for design in designs if design.lower_bound == bound)
+        raise InputError(
+            f"the optimizer {claimant!r} claims the bound {bound:.9g} at budget {budget}, "
+            f"but {best.optimizer!r} found a design of value {best.value:.9g}"
+        )
+    bound = -math.inf if bound is None else bound
+    searched = any(design.optimizer in ("auto", "exact") for design in designs)  # They try the rank bound.
+    if searched or best.value - bound <= 0.05 * abs(best.value) or all(d.lower_bound is not None for d in designs):
+        return bound
+    entry = cache.fetch("bound", key and cache.key(key, budget), lambda: {"bound": lower_bound(problem, budget)})
+    return max(bound, entry["bound"])

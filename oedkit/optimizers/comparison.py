@@ -1,6 +1,7 @@
 """Designs side by side."""
 
 import html
+import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -65,7 +66,7 @@ class Comparison:
     def verdict(self, design: Design) -> str:
         """The word "optimal", or the gap; nothing for a layout to which the bound does not apply."""
         gap = self.gap(design)
-        return "" if gap is None else "optimal" if self.is_optimal(design) else percent(gap)
+        return "" if gap is None else "optimal" if self.is_optimal(design) else percent(gap, up=True)
 
     def table(self, budgets: list[int] | None = None) -> list[list[str]]:
         """A header and a row for each design, as text."""
@@ -97,9 +98,11 @@ class Comparison:
         return "<table>" + "".join(f"<tr>{row}</tr>" for row in rows) + "</table>"
 
 
-def percent(fraction: float) -> str:
-    """A fraction as a percentage with two or three digits."""
-    return f"{100 * fraction:.2g}%" if 0 < abs(fraction) < 0.01 else f"{100 * fraction:.1f}%"
+def percent(fraction: float, up: bool = False) -> str:
+    """A fraction as a percentage with two or three digits. A limit is rounded `up`, so that it stays true."""
+    digits = 1 - math.floor(math.log10(100 * fraction)) if 0 < fraction < 0.01 else 1
+    value = math.ceil(fraction * 10 ** (digits + 2)) / 10**digits if up else 100 * fraction
+    return f"{value:.{digits}f}%"
 
 
 def format_table(rows: list[list[str]]) -> str:

@@ -12,13 +12,14 @@ from oedkit.core.constraints import KINDS
 from oedkit.core.design import Design
 from oedkit.core.limits import check_limit
 from oedkit.core.optimizer import DesignOptimizer
-from oedkit.core.problem import LowRankProblem
+from oedkit.core.problem import Expansion, LowRankProblem
 from oedkit.core.settings import Draw, option
 from oedkit.optimizers.greedy import extend_greedily, greedy_design
 from oedkit.optimizers.random import random_designs
 
 _EFFORT = 4e6
 _PATIENCE = 40
+_SHORTLIST_ROWS = 1024
 
 
 @attrs.frozen
@@ -45,57 +46,53 @@ class Exchange(DesignOptimizer):
         constraints = problem.constraints
         best = current = improve(problem, greedy_design(problem, budget))
         yield best
-        restarts = self.restarts
+        # Restarts search among the candidates that come close to replacing a sensor of the best design.
+        size = min(max(4 * budget, _SHORTLIST_ROWS // problem.rows_per_sensor), problem.size)
+        among, restarts, stale = _shortlist(problem, best[0], size), self.restarts, 0
         if restarts is None:  # A descent takes more sweeps the more sensors there are.
-            affordable = _EFFORT / (sweep_cost(problem, budget) * (2 + budget / 4))
+            affordable = _EFFORT / (sweep_cost(problem, budget, size) * (2 + budget / 4))
             restarts = int(np.clip(affordable, 2, min(60 * budget, 3 * problem.size)))
-        stale = 0
         for restart in range(restarts):
             if time.monotonic() > deadline:
                 return
             thrift = rng.random() if constraints.total_cost else 0.0
-            fresh = stale >= _PATIENCE or (constraints.total_cost and restart < 2)
+            fresh = stale >= min(_PATIENCE, restarts // 8) or (thrift and restart < 2)
             if fresh and thrift:
                 start = extend_greedily(problem, constraints.required, budget, thrift=thrift)
+            elif fresh:
+                start = constraints.fill(budget, rng.permutation(np.flatnonzero(among)))
             else:
-                start = None if fresh else _shaken(problem, current[0], rng, thrift)
-            found = improve(
-                problem, random_designs(constraints, budget, 1, rng)[0] if start is None else start
-            )
+                start = _shaken(problem, current[0], among, rng, thrift)
+            found = improve(problem, random_designs(constraints, budget, 1, rng)[0] if start is None else start, among)
             better = found[1] < current[1] - problem.resolution(current[1])
             current, stale = (found, 0) if better or fresh else (current, stale + 1)
             if found[1] < best[1] - problem.resolution(best[1]):
-                yield (best := found)
+                best = current = found if among.all() else improve(problem, found[0])
+                among = _shortlist(problem, best[0], size)
+                yield best
 
     @classmethod
     def draw_options(cls, draw: Draw) -> dict[str, Any]:
         return {"restarts": draw.integer(0, 5)}
 
 
-def sweep_cost(problem: LowRankProblem, budget: int) -> float:
+def sweep_cost(problem: LowRankProblem, budget: int, candidates: int) -> float:
     """Roughly the microseconds that trying all swaps takes. Effort is planned by this, never by the clock."""
     q, rank = problem.rows_per_sensor, problem.rank
-    products = problem.size * q * rank * (min(rank, 2 * budget * q) + budget * q) / 8e3
-    return 300 + products + budget * problem.size * (0.02 if q == 1 else 1 + q * q / 12)
+    products = candidates * q * rank * (min(rank, 2 * budget * q) + budget * q) / 8e3
+    return 400 + products + budget * candidates * (0.07 if q == 1 else 1 + q * q / 12)
 
 
-def improve(problem: LowRankProblem, sensors: Array) -> tuple[Array, float]:
-    """Swap until no swap helps. Returns the sensors and their value."""
-    constraints = problem.constraints
+def improve(problem: LowRankProblem, sensors: Array, among: Array | None = None) -> tuple[Array, float]:
+    """Swap in candidates marked in `among` until no swap helps. Returns the sensors and their value."""
     sensors, here = np.sort(sensors), problem.at(np.sort(sensors))
-    movable = np.flatnonzero(~np.isin(sensors, constraints.required))
-    # All swaps at once where that is cheap; otherwise the first group of sensors that has a good one.
-    groups = blocks(len(movable), 2**18 // (problem.size * problem.rows_per_sensor**2))
+    options = np.arange(problem.size) if among is None else np.flatnonzero(among)
+    groups = _groups(problem, sensors, len(options))
     idle = turn = 0
     while idle < len(groups):
-        places = movable[groups[turn % len(groups)]]
+        places = groups[turn % len(groups)]
         idle, turn = idle + 1, turn + 1
-        allowed = constraints.swappable(sensors, sensors[places])
-        options = np.flatnonzero(allowed.any(0))
-        if not len(options):
-            continue
-        values = np.where(allowed[:, options], here.values_after(sensors[places], -1, options), np.inf)
-        tie = problem.resolution(here.value)
+        values, tie = _swap_values(here, places, options), problem.resolution(here.value)
         if values.min() < here.value - tie:
             place, arrival = divmod(first_lowest(values, tie), len(options))
             trial = sensors.copy()
@@ -105,11 +102,41 @@ def improve(problem: LowRankProblem, sensors: Array) -> tuple[Array, float]:
     return sensors, here.value
 
 
-def _shaken(problem: LowRankProblem, sensors: Array, rng: np.random.Generator, thrift: float) -> Array | None:
+def _groups(problem: LowRankProblem, sensors: Array, options: int) -> list[Array]:
+    """The places of the sensors that may move: all at once where that is cheap, or else a few at a time."""
+    movable = np.flatnonzero(~np.isin(sensors, problem.constraints.required))
+    size = 2**16 // (options * problem.rows_per_sensor**2)
+    return [movable[part] for part in blocks(len(movable), max(size, 4))]
+
+
+def _swap_values(here: Expansion, places: Array, options: Array) -> Array:
+    """J after each option (columns) takes each place (rows); infinite where that is not allowed."""
+    allowed = here.problem.constraints.swappable(here.sensors, here.sensors[places])[:, options]
+    values, useful = np.full(allowed.shape, np.inf), allowed.any(0)
+    if useful.any():
+        values[:, useful] = here.values_after(here.sensors[places], -1, options[useful])
+    return np.where(allowed, values, np.inf)
+
+
+def _shortlist(problem: LowRankProblem, sensors: Array, size: int) -> Array:
+    """A mask of the design's sensors and the best stand-ins for each, `size` in all."""
+    every, ranks = np.arange(problem.size), np.full(problem.size, problem.size)
+    for places in _groups(problem, sensors, problem.size) if size < problem.size else ():
+        values = _swap_values(here := problem.at(sensors), places, every)
+        coarse = np.round(values / (1e3 * problem.resolution(here.value) or 1))  # Ties stay ties.
+        order = np.argsort(coarse, axis=1, kind="stable")
+        ranks = np.minimum(ranks, np.argsort(order, axis=1).min(0))
+    ranks[sensors] = -1
+    return np.isin(every, np.argsort(ranks, kind="stable")[:size])
+
+
+def _shaken(
+    problem: LowRankProblem, sensors: Array, among: Array, rng: np.random.Generator, thrift: float
+) -> Array | None:
     """Take some sensors out and refill greedily from a random part of the other candidates."""
     movable = np.setdiff1d(sensors, problem.constraints.required)
     count = min(len(movable), int(rng.integers(2, 4 + len(movable) // 3)))
     leaving = rng.choice(movable, count, replace=False)
-    among = rng.random(problem.size) < max(rng.choice([0.03, 0.1, 0.5]), 4 * count / problem.size)
-    among[leaving] = False
-    return extend_greedily(problem, np.setdiff1d(sensors, leaving), len(sensors), among, thrift)
+    part = among & (rng.random(problem.size) < max(rng.choice([0.03, 0.1, 0.5]), 4 * count / among.sum()))
+    part[leaving] = False
+    return extend_greedily(problem, np.setdiff1d(sensors, leaving), len(sensors), part, thrift)

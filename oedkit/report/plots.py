@@ -22,8 +22,12 @@ def plot_domain(results: Results, ax: Any = None) -> Any:
         image = ax.tripcolor(*backdrop.points.T, backdrop.cells, facecolors=backdrop.values, cmap="YlOrBr")
         _colorbar(ax, image, backdrop.label)
     if scene.cells is not None and scene.coordinates is not None:
-        style = {"color": "#1e88e5", "alpha": 0.25, "label": "the unknown", "linewidths": 0}
-        ax.scatter(*scene.coordinates[thinned(len(scene.coordinates), _DOTS)].T, s=3, **style)
+        style = {"color": "#1e88e5", "alpha": 0.3, "label": "the unknown", "linewidths": 0, "marker": "s"}
+        flat = scene.dimension == 2
+        if flat:
+            zeros = np.zeros(len(scene.coordinates))
+            ax.tricontourf(*scene.coordinates.T, scene.cells, zeros, [-1, 1], colors=style["color"], alpha=0.3)
+        ax.scatter(*scene.coordinates[thinned(len(scene.coordinates), 0 if flat else _DOTS)].T, s=14, **style)
     points, dots = scene.candidates.points, {"color": "#222222", "s": 5, "label": "candidates", "zorder": 3}
     if points is None:
         ax.set_axis_off()

@@ -56,7 +56,7 @@ def _quality(results: Results, design: Design) -> str:
     if results.is_optimal(design):
         return f"This is proved optimal. {others} among the allowed candidates does better."
     bound = results.bound(design.budget)
-    return f"{others} can improve on this by more than {percent(gap)}: the proved lower bound is {bound:.6g}."
+    return f"{others} can improve on this by more than {results.verdict(design)}: the proved lower bound is {bound:.6g}."
 
 
 def _question(results: Results) -> list[str]:

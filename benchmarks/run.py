@@ -1,0 +1,35 @@
+"""Measure oedkit: `python benchmarks/run.py [CASE]...` prints a Markdown table. By default it runs every case."""
+
+import argparse
+import os
+import platform
+import tempfile
+from pathlib import Path
+
+import commands
+import optimizers
+import rivals
+
+CASES = {case.__name__: case for module in (commands, optimizers, rivals) for case in module.CASES}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("cases", nargs="*", metavar="CASE", help=", ".join(CASES))
+    parser.add_argument("--sst", type=Path, help="the folder with sst_sites.csv and sst_winters.csv")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.cases) - set(CASES):
+        parser.error(f"unknown cases: {', '.join(unknown)}")
+    optimizers.SST[:] = [arguments.sst.resolve()] if arguments.sst else []
+    print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
+    print("| Case | Measured |\n|---|---|")
+    with tempfile.TemporaryDirectory() as folder:
+        os.environ["OEDKIT_CACHE_DIR"] = str(Path(folder, "cache"))
+        os.chdir(folder)
+        for name in arguments.cases or CASES:
+            for case, measured in CASES[name]():
+                print(f"| {case} | {measured} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
