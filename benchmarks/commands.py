@@ -49,7 +49,9 @@ def study(name: str, *arguments: str, repeats: int = 1) -> tuple[Usage, Any]:
 
 
 def profile(results: Any) -> str:
-    stages = ", ".join(f"{stage} {seconds:.1f}" for stage, seconds in results["seconds"].items() if seconds >= 0.05)
+    stages = ", ".join(
+        f"{stage} {seconds:.1f}" for stage, seconds in results["seconds"].items() if seconds >= 0.05
+    )
     return f"rank {results['problem']['rank']}, {sum(results['solves'].values())} solves ({stages})"
 
 
@@ -77,7 +79,10 @@ def busy() -> Rows:
 
 def unknowns() -> Rows:
     usage, results = study("heat-room", *COLD, "--set", "model.maxh=0.0095")
-    yield f"`maxh = 0.0095`: {results['problem']['parameters']} parameters", f"{_scaled(usage)}; {profile(results)}"
+    yield (
+        f"`maxh = 0.0095`: {results['problem']['parameters']} parameters",
+        f"{_scaled(usage)}; {profile(results)}",
+    )
 
 
 def candidates() -> Rows:
@@ -89,10 +94,13 @@ def candidates() -> Rows:
 
 
 def three_dimensions() -> Rows:
-    changes = {"model.maxh": 0.0052, "sensors.spacing": 0.0075}
+    changes = {"model.maxh": 0.0053, "sensors.spacing": 0.0075}
     size = oedkit.load_study("heat-block", changes).model.state.size
     usage, results = study("heat-block", *COLD, *(f"--set={key}={value}" for key, value in changes.items()))
-    yield f"3D heat: {size} state unknowns, {results['problem']['candidates']} candidates", f"{usage}; {profile(results)}"
+    yield (
+        f"3D heat: {size} state unknowns, {results['problem']['candidates']} candidates",
+        f"{usage}; {profile(results)}",
+    )
 
 
 def examples() -> Rows:

@@ -31,7 +31,10 @@ def proofs() -> Rows:
     for name in ("heat-room", "heat-room-as-printed"):
         designs = oedkit.compare(experiment(name).problem(), range(1, 37), ["exact"]).designs
         proved, nodes = sum(d.proved_optimal for d in designs), max(d.details["nodes"] for d in designs)
-        yield f"`exact` on `{name}`", f"{proved} of 36 proved in {sum(d.seconds for d in designs):.1f} s, at most {nodes} nodes"
+        yield (
+            f"`exact` on `{name}`",
+            f"{proved} of 36 proved in {sum(d.seconds for d in designs):.1f} s, at most {nodes} nodes",
+        )
 
 
 def sst() -> Rows:
@@ -43,7 +46,10 @@ def sst() -> Rows:
 def many_candidates() -> Rows:
     rng, decay = np.random.default_rng(0), 0.9 ** np.arange(50)[:, None]
     waves = 6 * rng.standard_normal((50, 2)) @ rng.random((2, 100_000)) + 6 * rng.random((50, 1))
-    for kind, R in (("a smooth field", np.cos(waves)), ("independent rows", rng.standard_normal(waves.shape))):
+    for kind, R in (
+        ("a smooth field", np.cos(waves)),
+        ("independent rows", rng.standard_normal(waves.shape)),
+    ):
         problem = oedkit.TraceProblem(5 * decay * R, np.diag(decay[:, 0] ** 2))
         for optimizer in (oedkit.Greedy(), oedkit.RedDomP()):
             design = optimizer.optimize(problem, 50)

@@ -50,7 +50,9 @@ def _slsqp(problem: oedkit.LowRankProblem, budget: int) -> float:
     total = {"type": "ineq", "fun": lambda w: budget - w.sum(), "jac": lambda w: -np.ones(len(w))}
     start, options = np.full(problem.size, budget / problem.size), {"ftol": 1e-10, "maxiter": 2000}
     bounds = [(0, 1)] * problem.size
-    return minimize(objective, start, jac=True, method="SLSQP", bounds=bounds, constraints=total, options=options).fun
+    return minimize(
+        objective, start, jac=True, method="SLSQP", bounds=bounds, constraints=total, options=options
+    ).fun
 
 
 def pysensors() -> Rows:

@@ -1,4 +1,4 @@
-"""Measure oedkit: `python benchmarks/run.py [CASE]...` prints a Markdown table. By default it runs every case."""
+"""Measure oedkit: `python benchmarks/run.py [CASE]...` prints a Markdown table. By default of all cases."""
 
 import argparse
 import os

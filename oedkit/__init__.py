@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from oedkit.files.formula import Formula
     from oedkit.files.matrices import read_dense
     from oedkit.hookspecs import hookimpl
-    from oedkit.lowrank.criteria import ACriterion, DCriterion, GoalCriterion
+    from oedkit.lowrank.criteria import GoalCriterion
     from oedkit.lowrank.experiment import Experiment
     from oedkit.lowrank.factorizers import ExactFactorizer, RandomizedFactorizer
     from oedkit.lowrank.logdet import LogDetProblem
@@ -50,10 +50,9 @@ if TYPE_CHECKING:
     from oedkit.study.reconstruct import reconstruct
     from oedkit.study.results import Results
     from oedkit.study.run import run
-    from oedkit.study.study import Plan, Study
+    from oedkit.study.study import Plan, Study, Truth
 
 __all__ = [
-    "ACriterion",
     "Adjoint",
     "Array",
     "Auto",
@@ -62,7 +61,6 @@ __all__ = [
     "Comparison",
     "Constraints",
     "Criterion",
-    "DCriterion",
     "Design",
     "DesignOptimizer",
     "DirectModel",
@@ -100,6 +98,7 @@ __all__ = [
     "Sensors",
     "Study",
     "TraceProblem",
+    "Truth",
     "best_affordable",
     "compare",
     "evaluate",
@@ -138,7 +137,7 @@ _MODULES = {
     "files.formula": "Formula",
     "files.matrices": "read_dense",
     "hookspecs": "hookimpl",
-    "lowrank.criteria": "ACriterion DCriterion GoalCriterion",
+    "lowrank.criteria": "GoalCriterion",
     "lowrank.experiment": "Experiment",
     "lowrank.factorizers": "ExactFactorizer RandomizedFactorizer",
     "lowrank.logdet": "LogDetProblem",
@@ -166,7 +165,7 @@ _MODULES = {
     "study.reconstruct": "reconstruct",
     "study.results": "Results",
     "study.run": "run",
-    "study.study": "Plan Study",
+    "study.study": "Plan Study Truth",
 }
 
 

@@ -1,5 +1,6 @@
 """The command line: a thin layer on the Python API. Commands import what they need, so `--help` is quick."""
 
+import gc
 from pathlib import Path
 from typing import Annotated
 
@@ -36,7 +37,12 @@ Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Join a D
 
 def main() -> None:
     """The `oedkit` command."""
-    app(prog_name="oedkit")
+    # Most objects here belong to imported modules. Sweeping them, and again at exit, costs 0.4 s.
+    gc.set_threshold(100_000)
+    try:
+        app(prog_name="oedkit")
+    finally:
+        gc.freeze()
 
 
 def _version(wanted: bool) -> None:
@@ -148,6 +154,5 @@ def new_plugin(name: Annotated[str, typer.Argument(metavar="NAME")], folder: Fol
     from oedkit.scaffold import write_plugin
 
     write_plugin(name, folder)
-    print(
-        f"Wrote {folder}. Next:\n  pip install -e {folder.resolve()}\n  oedkit check {name}\n  oedkit run {name}"
-    )
+    steps = [f"pip install -e {folder.resolve()}", f"oedkit check {name}", f"oedkit run {name}"]
+    print(f"Wrote {folder}. Next:", *steps, sep="\n  ")

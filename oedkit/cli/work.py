@@ -43,9 +43,7 @@ def work(
         _print_results(results)
     else:
         record = results.record
-        print(
-            f"Used {record['readings']} readings of {len(results.sensors)} sensors; {record['missing']} missing."
-        )
+        print(f"Used {record['readings']} readings; {record['missing']} were missing.")
     print(f"Wrote to {out}: {listing(path.name for path in files if path.suffix != '.npz')}")
     if isinstance(results, Results) and results.interrupted:
         raise typer.Exit(130)

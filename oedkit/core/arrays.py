@@ -46,7 +46,7 @@ def apply_checked(
 
 def squared_rows(matrix: Array) -> Array:
     """The squared norm along the last axis."""
-    return np.einsum("...i,...i->...", matrix, matrix)
+    return np.vecdot(matrix, matrix)
 
 
 def blocks(count: int, size: int) -> list[slice]:

@@ -128,7 +128,8 @@ class Constraints:
             return design
         clash = self
         for kind in sorted(self.kinds):  # Leave out each constraint that the clash does not need.
-            looser = attrs.evolve(clash, **{kind: attrs.fields_dict(Constraints)[kind].default})
+            default: dict[str, Any] = {kind: attrs.fields_dict(Constraints)[kind].default}
+            looser = attrs.evolve(clash, **default)
             clash = looser if looser._find(budget) is None else clash
         names = " and ".join(f"`{kind}`" for kind in sorted(clash.kinds))
         raise InfeasibleError(f"budget {budget} clashes with {names}: no {budget} candidates meet them all")

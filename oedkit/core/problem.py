@@ -36,6 +36,10 @@ class Expansion(ABC):
         """At a design, by how much each candidate in `among` would lower J if it were added."""
         return self.value - np.array([self.problem.at(np.append(self.sensors, i)).value for i in among])
 
+    def extended(self, sensor: int) -> "Expansion":
+        """At a design, the expansion with one more sensor. It may reuse what this one has computed."""
+        return self.problem.at(np.append(self.sensors, sensor))
+
     def values_after(self, changes: Array, sign: int, among: Array) -> Array:
         """J after one of `changes` (rows) comes (+1) or goes (−1) and one of `among` (columns) comes."""
         values = np.empty((len(changes), len(among)))

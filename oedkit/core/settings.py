@@ -49,7 +49,13 @@ def option(
                 continue
             raise InputError(f"{field.alias} must be {wanted}, got {number}")
 
-    return attrs.field(default=default, kw_only=True, validator=check, alias=key, metadata={"doc": doc})
+    def convert(value: Any, instance: object, field: Any) -> Any:
+        return Path(value) if _names_file(type(instance), field.name, value) else value
+
+    converter = attrs.Converter(convert, takes_self=True, takes_field=True)
+    return attrs.field(
+        default=default, kw_only=True, converter=converter, validator=check, alias=key, metadata={"doc": doc}
+    )
 
 
 class Draw(Protocol):
@@ -83,7 +89,7 @@ def name_of(component: object) -> str:
     return getattr(component, "name", type(component).__name__)
 
 
-def option_fields(cls: type) -> "list[attrs.Attribute[Any]]":
+def option_fields(cls: type) -> list[Any]:
     """The constructor's fields, or none for a class that does not use attrs."""
     return [field for field in attrs.fields(cls) if field.init] if attrs.has(cls) else []
 
@@ -95,11 +101,7 @@ def options_of(settings: object) -> dict[str, Any]:
 
 def files_of(settings: object) -> dict[str, Path]:
     """The options that name a file."""
-    return {
-        field.alias: Path(value)
-        for field in option_fields(type(settings))
-        if _names_file(type(settings), field.name, value := getattr(settings, field.name))
-    }
+    return {key: value for key, value in options_of(settings).items() if isinstance(value, Path)}
 
 
 def structure(cls: type[T], table: Mapping[str, Any], folder: Path, **supplied: Any) -> T:

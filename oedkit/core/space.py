@@ -90,6 +90,10 @@ def _points(values: Any, what: str) -> Array:
     return points
 
 
+def _optional_points(values: Any) -> Array | None:
+    return None if values is None else _points(values, "points")
+
+
 def _optional(values: Any) -> Array | None:
     return None if values is None else real_array(values, "a column of the candidates")
 
@@ -99,9 +103,7 @@ class Candidates:
     """The sites among which a design chooses. All but their number is optional."""
 
     count: int
-    points: Array | None = attrs.field(
-        default=None, kw_only=True, converter=attrs.converters.optional(lambda p: _points(p, "points"))
-    )
+    points: Array | None = attrs.field(default=None, kw_only=True, converter=_optional_points)
     names: Sequence[str] | None = attrs.field(default=None, kw_only=True)
     costs: Array | None = attrs.field(default=None, kw_only=True, converter=_optional)
     std: Array | None = attrs.field(default=None, kw_only=True, converter=_optional)
@@ -118,7 +120,7 @@ class Candidates:
             twice = next(name for i, name in enumerate(self.names) if self._by_name[name] != i)
             raise InputError(f"two candidates are called {twice!r}; names must differ")
 
-    def label(self, index: int) -> str:
+    def label(self, index: int | np.integer) -> str:
         """A candidate's name, or else its index."""
         return str(index) if self.names is None else self.names[index]
 

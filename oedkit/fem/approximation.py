@@ -53,7 +53,7 @@ def galerkin_poles(order: int) -> list[tuple[complex, complex]]:
 
     numerator, denominator = polynomial(order, -1), polynomial(order + 1, 1)
     pairs = []
-    for root in denominator.roots():
+    for root in map(complex, denominator.roots()):
         residue = numerator(root) / denominator.deriv()(root)
         if abs(root.imag) < 1e-9:
             pairs.append((-root.real, residue.real))

@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import maximum_bipartite_matching
 
 from oedkit.core.arrays import Array, Sparse
 
-_LEAF = 80
+_LEAF = 64
 
 
 class Front(NamedTuple):

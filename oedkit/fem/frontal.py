@@ -15,7 +15,7 @@ from oedkit.core.arrays import Array, Sparse
 from oedkit.fem.dissection import Front, dissect
 from oedkit.threads import serial_blas
 
-_BATCH_ENTRIES = 200_000
+_BATCH_ENTRIES = 50_000
 
 
 class _Batch(NamedTuple):

@@ -15,6 +15,7 @@ from oedkit.core.errors import InputError, unknown
 from oedkit.fem.simplex import measures, number_rows
 
 Names: TypeAlias = str | Sequence[str]
+_NAMED = ("regions", "boundaries")
 # The facet opposite each corner, ordered so that its normal points out of the cell.
 _FACETS = {2: [[1, 2], [2, 0], [0, 1]], 3: [[1, 2, 3], [2, 0, 3], [0, 1, 3], [1, 0, 2]]}
 
@@ -70,6 +71,26 @@ class Mesh:
         facets = {name: renumber[corners] for name, corners in (boundaries or {}).items()}
         facets = {name: corners[(corners >= 0).all(1)] for name, corners in facets.items()}
         return cls(np.ascontiguousarray(points), cells, named, {n: f for n, f in facets.items() if len(f)})
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, Any]) -> "Mesh":
+        """The inverse of `arrays`."""
+        named = ({name: arrays[f"{kind}{i}"] for i, name in enumerate(arrays[kind])} for kind in _NAMED)
+        return cls(arrays["points"], arrays["cells"], *named)
+
+    def arrays(self) -> dict[str, Any]:
+        """The mesh as arrays and lists of names, for storing."""
+        flat = {f"{kind}{i}": part for kind in _NAMED for i, part in enumerate(getattr(self, kind).values())}
+        return {
+            "points": self.points,
+            "cells": self.cells,
+            **{k: list(getattr(self, k)) for k in _NAMED},
+            **flat,
+        }
+
+    def scaled(self, factor: float) -> "Mesh":
+        """The mesh with its lengths multiplied."""
+        return self if factor == 1 else attrs.evolve(self, points=self.points * factor)
 
     @property
     def dimension(self) -> int:

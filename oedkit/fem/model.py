@@ -13,7 +13,7 @@ from oedkit.core.arrays import Array, Sparse
 from oedkit.core.errors import InputError, blame, unknown
 from oedkit.core.limits import Limits, current_limits
 from oedkit.core.model import ForwardModel
-from oedkit.core.settings import Draw, files_of, option
+from oedkit.core.settings import Draw, option
 from oedkit.core.space import Backdrop, Candidates
 from oedkit.fem.coefficients import Field, cell_values, coefficient
 from oedkit.fem.mesh import Mesh
@@ -22,10 +22,11 @@ from oedkit.fem.placement import in_region, place, probe_matrix
 from oedkit.fem.propagators import Propagator
 from oedkit.fem.readers import read_mesh
 from oedkit.fem.space import Space
+from oedkit.files.cache import Cache
 from oedkit.models.sensors import Sensors
 from oedkit.threads import serial_blas, thread_count, threaded_map
 
-_COLUMNS = 32
+_COLUMNS = 64
 _THREADED_UNKNOWNS = 3000
 
 
@@ -36,7 +37,7 @@ class FEMModel(ForwardModel):
     The unknown s is a field on the `source` region, and enters through `load`.
     """
 
-    round_off: ClassVar[float] = 1e-14
+    round_off: ClassVar[float] = 1e-12
     shapes: ClassVar[Mapping[str, Callable[[], Any]]] = {}
     """Further built-in geometries: for each name, a function that returns a `netgen.occ` shape."""
     pictured: ClassVar[Sequence[str]] = ()
@@ -64,14 +65,20 @@ class FEMModel(ForwardModel):
     @cached_property
     def domain(self) -> Mesh:
         """The mesh that the options describe."""
-        if file := files_of(self).get("mesh"):
-            return read_mesh(file, maxh=self.maxh, scale=self.mesh_scale)
-        mesh, shapes = self.mesh, {**SHAPES, **self.shapes}
-        if not isinstance(mesh, Mesh):
-            if mesh not in shapes:
-                raise unknown("built-in mesh", str(mesh), shapes)
-            mesh = _built_in(shapes[str(mesh)], self.maxh and self.maxh / self.mesh_scale, current_limits())
-        return mesh if self.mesh_scale == 1 else attrs.evolve(mesh, points=mesh.points * self.mesh_scale)
+        if isinstance(self.mesh, Mesh):
+            return self.mesh.scaled(self.mesh_scale)
+        shapes, cache = {**SHAPES, **self.shapes}, Cache.current()
+        if isinstance(self.mesh, str) and self.mesh not in shapes:
+            raise unknown("built-in mesh", self.mesh, shapes)
+
+        def make() -> dict[str, Any]:
+            if isinstance(self.mesh, Path):
+                return read_mesh(self.mesh, maxh=self.maxh, scale=self.mesh_scale).arrays()
+            size = self.maxh and self.maxh / self.mesh_scale
+            return _built_in(shapes[str(self.mesh)], size, current_limits()).scaled(self.mesh_scale).arrays()
+
+        key = cache.key(type(self), self.mesh, self.maxh, self.mesh_scale)
+        return Mesh.from_arrays(cache.fetch("mesh", key, make))
 
     @cached_property
     def state(self) -> Space:
@@ -151,7 +158,7 @@ class FEMModel(ForwardModel):
 
     @cached_property
     def _operators(self) -> tuple[Propagator, Sparse, Sparse]:
-        """The factored equation, the matrix from parameters to its load, and the one from its state to data."""
+        """The factored equation, and the matrices from parameters to its load and from its state to data."""
         equation, state, mesh = self._equation, self.state, self.domain
         assert self.candidates.points is not None
         probe = probe_matrix(state, self.candidates.points, self.sensors.radius)

@@ -38,7 +38,9 @@ def probe_matrix(space: Space, points: Array, radius: float) -> Sparse:
     offsets = np.array(list(itertools.product(np.arange(-3, 4) / 3.5, repeat=points.shape[1])))
     offsets = offsets[(offsets**2).sum(1) < 1]
     weights = (1 - (offsets**2).sum(1)) ** 2
-    total = sum(w * space.probe(points + radius * offset) for w, offset in zip(weights, offsets, strict=True))
+    total: Sparse = sum(
+        w * space.probe(points + radius * offset) for w, offset in zip(weights, offsets, strict=True)
+    )
     return (sparse.diags_array(1 / total.sum(1)) @ total).tocsr()
 
 
@@ -58,9 +60,10 @@ def _inside(candidates: Candidates, mesh: Mesh, sensors: Sensors) -> Candidates:
         if distance > max(sensors.snap, 1e-6 * mesh.diameter):
             box = " × ".join(f"[{axis.min():g}, {axis.max():g}]" for axis in mesh.points.T)
             raise InputError(
-                f"{sensors.file or 'sensors'}: the sensor {candidates.label(index)!r} at {tuple(points[index].tolist())} "
-                f"lies {distance:.3g} outside the mesh, which spans {box} ({len(outside)} of {len(points)} sites "
-                "are outside). Check the units, remove it, or allow moving it with `snap` in [sensors]."
+                f"{sensors.file or 'sensors'}: the sensor {candidates.label(index)!r} at "
+                f"{tuple(points[index].tolist())} lies {distance:.3g} outside the mesh, which spans {box} "
+                f"({len(outside)} of {len(points)} sites are outside). Check the units, remove it, or allow "
+                "moving it with `snap` in [sensors]."
             )
         points[index] = nearest
     return attrs.evolve(candidates, points=points)

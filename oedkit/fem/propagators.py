@@ -51,7 +51,7 @@ class Propagator(ABC):
 
 
 class Steady(Propagator):
-    """a(u, v) = load, for each of the forms. A complex form gives two readings, its real and imaginary part."""
+    """a(u, v) = load, for each of the forms. A complex form gives two readings: real and imaginary."""
 
     def __init__(self, space: Space, *forms: Form, fixed: Names = (), labels: Sequence[str] = ()) -> None:
         super().__init__(space, fixed)

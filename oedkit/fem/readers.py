@@ -12,7 +12,6 @@ from contextlib import contextmanager, redirect_stderr
 from pathlib import Path
 from typing import Any
 
-import attrs
 import netgen.meshing
 import numpy as np
 from netgen import occ
@@ -46,7 +45,7 @@ def read_mesh(path: str | Path, *, maxh: float | None = None, scale: float = 1.0
             raise InputError(
                 "this kind of mesh file is not supported; use .msh, .vol, .vol.gz, .step or .stp"
             )
-    return attrs.evolve(mesh, points=mesh.points * scale)
+    return mesh.scaled(scale)
 
 
 def _gmsh(path: Path) -> Mesh:
@@ -79,7 +78,7 @@ def _gmsh(path: Path) -> Mesh:
 
 
 def _gmsh_elements(raw: Any, dimension: int) -> tuple[Array, dict[str, Array]]:
-    """The simplices of one dimension, and their physical groups. A group without a name goes by its number."""
+    """The simplices of one dimension, and their physical groups. An unnamed group goes by its number."""
     names = {int(tag): name for name, (tag, dim) in raw.field_data.items() if dim == dimension}
     pieces: list[Array] = [np.zeros((0, dimension + 1), dtype=int)]
     groups: dict[str, list[Array]] = {}

@@ -2,13 +2,17 @@
 
 import os
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
 from oedkit.core.errors import InputError, notify
 from oedkit.files.archive import read_archive, replacing, write_archive
 from oedkit.files.fingerprint import OpaqueError, fingerprint
+
+_current: ContextVar["Cache"] = ContextVar("cache")
 
 
 class Cache:
@@ -28,6 +32,20 @@ class Cache:
         from platformdirs import user_cache_path
 
         return cls(os.environ.get("OEDKIT_CACHE_DIR") or user_cache_path("oedkit"))
+
+    @classmethod
+    def current(cls) -> "Cache":
+        """The cache of the run in progress, for stages that lie inside a model, such as meshing."""
+        return _current.get(None) or cls(None)
+
+    @contextmanager
+    def applied(self) -> Iterator[None]:
+        """Make this the `current` cache inside a `with` block."""
+        token = _current.set(self)
+        try:
+            yield
+        finally:
+            _current.reset(token)
 
     def key(self, *inputs: object) -> str | None:
         """The key for these inputs; None, which is never stored, if they cannot be hashed."""

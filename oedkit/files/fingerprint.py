@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from oedkit.core.settings import Component, files_of, options_of
+from oedkit.core.settings import Component, options_of
 from oedkit.files.text import read_bytes
 
 
@@ -55,7 +55,7 @@ def _feed(digest: Any, value: Any) -> None:
         packages = {base.__module__.partition(".")[0] for base in value.__mro__} - {"abc", "builtins"}
         _feed(digest, (value.__qualname__, [code_hash(name) for name in sorted(packages)]))
     elif "__attrs_attrs__" in vars(type(value)) or (isinstance(value, Component) and not vars(value)):
-        _feed(digest, (type(value), options_of(value) | files_of(value)))
+        _feed(digest, (type(value), options_of(value)))
     else:
         raise OpaqueError(type(value).__name__)
 

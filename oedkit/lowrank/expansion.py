@@ -1,12 +1,14 @@
 """What the trace and the log-determinant criteria share: whitened rows, and low-rank updates of them."""
 
 from abc import abstractmethod
+from collections.abc import Callable
 
 import numpy as np
 
-from oedkit.core.arrays import Array, blocks
+from oedkit.core.arrays import Array, blocks, squared_rows
 from oedkit.core.problem import Expansion, LowRankProblem
 from oedkit.lowrank.root import STIFF, Root
+from oedkit.threads import threaded_map
 
 
 class WhitenedExpansion(Expansion):
@@ -47,8 +49,8 @@ class WhitenedExpansion(Expansion):
         """Every sensor's P after a change."""
 
     def gradient(self, among: Array) -> Array:
-        slopes = [self._slopes(*self._features(among[part])) for part in self._parts(among)]
-        return np.concatenate(slopes).reshape(len(among), -1).sum(1)
+        slopes = self._in_parts(lambda part: self._slopes(*self._features(part)), among)
+        return slopes if len(slopes) == len(among) else slopes.reshape(len(among), -1).sum(1)
 
     def hessian(self, among: Array) -> Array:
         Z, Y = self._features(among)
@@ -56,13 +58,13 @@ class WhitenedExpansion(Expansion):
         return rows if q == 1 else rows.reshape(len(among), q, len(among), q).sum((1, 3))
 
     def gains(self, among: Array) -> Array:
-        gains = np.empty(len(among))
-        for part in self._parts(among):
-            K, P = map(self._blocks, self._features(among[part]))
-            stiff = (np.einsum("mqq->m", K) > STIFF) & (K.shape[1] > 1)
-            gains[part][~stiff] = self._gain(K[~stiff], P[~stiff])
-            gains[part][stiff] = super().gains(among[part][stiff])
-        return gains
+        def of_part(part: Array) -> Array:
+            K, P = map(self._blocks, self._features(part))
+            # For several rows, (I + K)⁻¹ loses as many digits as K is large.
+            mild = K.shape[1] == 1 or K.shape[1] * K.max(initial=0) < STIFF
+            return self._gain(K, P) if mild else Expansion.gains(self, part)
+
+        return self._in_parts(of_part, among)
 
     def values_after(self, changes: Array, sign: int, among: Array) -> Array:
         Z, Y = self._features(among)
@@ -83,18 +85,22 @@ class WhitenedExpansion(Expansion):
         return self.value - self._gain(K_changed, P_changed, sign) - self._gain(K, P)
 
     def _features(self, among: Array) -> tuple[Array, Array]:
-        rows = self.problem.rows[among].reshape(-1, self.problem.rank)
+        rows = self.problem.rows.take(among, axis=0).reshape(-1, self.problem.rank)
         Z = self.root.apply(rows)
         return Z, self._second(rows, Z)
 
     def _blocks(self, features: Array) -> Array:
         q = self.problem.rows_per_sensor
         rows = features.reshape(len(features) // q, q, features.shape[1])
-        return np.einsum("mqr,mqr->mq", rows, rows)[..., None] if q == 1 else rows @ transposed(rows)
+        return squared_rows(rows)[..., None] if q == 1 else rows @ transposed(rows)
 
-    def _parts(self, among: Array) -> list[slice]:
-        """Runs of candidates whose features fit the processor's cache."""
-        return blocks(len(among), max(2**15 // self.problem.rank, 1024) // self.problem.rows_per_sensor)
+    def _in_parts(self, function: Callable[[Array], Array], among: Array) -> Array:
+        """Apply a function to runs of candidates that fit the cache, on threads if there are many."""
+        size = max(2**16 // self.problem.rank, 1024) // self.problem.rows_per_sensor
+        if len(among) <= size:
+            return function(among)
+        parts = [among[part] for part in blocks(len(among), size)]
+        return np.concatenate(threaded_map(function, parts) if len(parts) > 8 else [*map(function, parts)])
 
 
 def transposed(stack: Array) -> Array:

@@ -15,7 +15,7 @@ from oedkit.core.factorization import Factorization, LowRankFactorizer
 from oedkit.core.model import ForwardModel
 from oedkit.core.prior import Estimate, Prior
 from oedkit.core.problem import LowRankProblem
-from oedkit.core.settings import files_of, options_of
+from oedkit.core.settings import options_of
 from oedkit.files.cache import Cache
 from oedkit.lowrank.factorizers import ExactFactorizer, RandomizedFactorizer, factorize_rows
 from oedkit.lowrank.noise import Noise, NoiseCovariance
@@ -78,7 +78,7 @@ class Experiment:
         if self.noise.relative_variance and self.noise.per_sensor:
             levels = variance.reshape(self.model.candidates.count, -1).sum(1)
             if faint := np.count_nonzero(
-                (levels > 0) & (levels < (1e5 * self.model.round_off) ** 2 * levels.max())
+                (levels > 0) & (levels < (1e3 * self.model.round_off) ** 2 * levels.max())
             ):
                 notify(
                     f"{faint} candidates read so little that the solver's error may pass for signal once the "
@@ -92,7 +92,7 @@ class Experiment:
         return Estimate(**self._stage("variance", lambda: self.prior.variance()._asdict()))
 
     def problem(self, criterion: str | Criterion = "A", **constraints: Any) -> LowRankProblem:
-        """The problem for optimizers. Constraints are `require`, `forbid`, `min_distance` and `total_cost`."""
+        """The problem for optimizers, under any of `require`, `forbid`, `min_distance` and `total_cost`."""
         rules = Constraints(self.model.candidates, **constraints)
         if isinstance(criterion, str):
             criterion = installed().get("criterion", criterion)()
@@ -178,7 +178,7 @@ class Experiment:
         if self.cache.folder is None:
             return None
         # The space follows from the model, apart from its names, which a prior may match to columns.
-        options = options_of(self.prior) | files_of(self.prior) | {"space": self.prior.space.names}
+        options = options_of(self.prior) | {"space": self.prior.space.names}
         return self.cache.key(self.model.pinned(), type(self.prior), options)
 
     def _factorize(self) -> dict[str, Any]:
@@ -192,7 +192,8 @@ class Experiment:
         )
         if self.trace_error > 1e-3 * value:
             notify(
-                f"the prior's trace is an estimate, {value:.6g} ± {self.trace_error:.1g}; all values share its error"
+                f"the prior's trace is an estimate, {value:.6g} ± {self.trace_error:.1g}. "
+                "All values and bounds share its error."
             )
         return value
 

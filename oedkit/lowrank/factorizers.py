@@ -110,9 +110,7 @@ def _extend(Q: Array, block: Array) -> Array:
 def _next_size(rank: int, error: float, tolerance: float) -> int:
     """The columns still needed if the error keeps falling geometrically, within limits."""
     progress = np.log(min(error / 100, 0.5))
-    return int(
-        np.clip(1.5 * rank * np.log(tolerance / error) / progress, max(8, rank // 8), min(rank, _BLOCK))
-    )
+    return int(np.clip(1.5 * rank * np.log(tolerance / error) / progress, max(8, rank // 16), min(rank, 96)))
 
 
 def _trimmed(Q: Array, R: Array, errors: Array, scale: Array, tolerance: float, solves: int) -> Factorization:

@@ -24,7 +24,7 @@ class NoiseCovariance:
         """The covariance of some rows."""
         U = self.U[rows]
         if U.shape[1] > len(U):
-            U = np.linalg.qr(U.T, "r").T
+            U = np.linalg.qr(U.T, mode="r").T
         return NoiseCovariance(self.std[rows], U)
 
     def whiten(self, R: Array) -> Array:
@@ -95,7 +95,7 @@ class Noise:
                     "give `std`, `relative_variance` or `covariance`, or a std column for the sites"
                 )
             std = candidates.std
-        elif np.isscalar(self.std) and not isinstance(self.std, str):
+        elif np.isscalar(self.std):
             std = np.full(len(variance), self.std, dtype=float)
         else:
             std = read_vector(self.std, "std", len(variance), variance.size)

@@ -30,7 +30,9 @@ class Root:
             self._right = lapack.dtrtri(upper + np.eye(count))[0].T @ A
         else:
             upper = (
-                _cholesky(A.T) if self._energy < STIFF else np.linalg.qr(np.vstack([A, np.eye(rank)]), "r")
+                _cholesky(A.T)
+                if self._energy < STIFF
+                else np.linalg.qr(np.vstack([A, np.eye(rank)]), mode="r")
             )
             self._pivots = upper.diagonal().copy()
             self._inverse = lapack.dtrtri(upper, overwrite_c=True)[0]

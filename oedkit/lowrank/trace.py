@@ -5,10 +5,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from oedkit.core.arrays import Array, real_array, squared_rows
+from oedkit.core.arrays import Array, blocks, real_array, squared_rows
 from oedkit.core.errors import InputError
-from oedkit.core.problem import LowRankProblem
+from oedkit.core.problem import Expansion, LowRankProblem
 from oedkit.lowrank.expansion import WhitenedExpansion, product, shifted_inverse, transposed
+from oedkit.lowrank.root import STIFF
+
+_MANY = 5000
 
 
 class TraceProblem(LowRankProblem):
@@ -32,6 +35,18 @@ class TraceProblem(LowRankProblem):
     def at(self, sensors: Array, weights: Array | None = None) -> "TraceExpansion":
         return TraceExpansion(self, sensors, weights)
 
+    def values(self, designs: Array) -> Array:
+        strongest = squared_rows(self.rows[np.unique(designs)]).sum(1).max(initial=0)
+        if self.rank > 64 or strongest * designs.shape[1] > STIFF:
+            return super().values(designs)
+        # Small matrices, for which the calls would cost more than the arithmetic: do many at once.
+        values = np.empty(len(designs))
+        for part in blocks(len(designs), 100):
+            rows = self.rows[designs[part]].reshape(len(values[part]), -1, self.rank)
+            inverse = _invert_lower(np.linalg.cholesky(transposed(rows) @ rows + np.eye(self.rank)))
+            values[part] = self.offset + np.einsum("dij,dij->dj", inverse, inverse) @ self.importance
+        return values
+
     def _slack(self, lost: float, value: float) -> float:
         # The lost rows lie outside the modes, so they add at most √(lost · offset) to the square
         # root of the variance removed. docs/method.md has the proof.
@@ -46,6 +61,33 @@ class TraceExpansion(WhitenedExpansion):
         super().__init__(problem, sensors, weights)
         self._scales = problem.scales
         self.value = problem.offset + float(self.root.diagonal() @ problem.importance)
+        self._carried: tuple[Array, Array, Array] | None = None
+        """K and P of every candidate, and P when it was last computed afresh."""
+
+    def gains(self, among: Array) -> Array:
+        if self.problem.rows_per_sensor > 1 or len(among) < max(_MANY, self.problem.size // 2):
+            return super().gains(among)
+        if self._carried is None:
+            every = np.arange(self.problem.size)
+            K, P = self._in_parts(
+                lambda part: np.stack([*map(squared_rows, self._features(part))], 1), every
+            ).T.copy()
+            self._carried = K, P, P
+        K, P, _ = self._carried
+        return (P / (1 + K))[among]
+
+    def extended(self, sensor: int) -> Expansion:
+        """Among many candidates, updates K and P by rank one, for as long as that keeps ten digits."""
+        following = super().extended(sensor)
+        if self._carried is not None and isinstance(following, TraceExpansion):
+            (K, P, fresh), (Z, Y) = self._carried, self._features(np.array([sensor]))
+            directions = self.root.apply_transpose(np.vstack([Z, self.root.apply(Y * self._scales)]))
+            ZZ, YY = directions @ self.problem.rows[:, 0].T
+            E = ZZ / (1 + K[sensor])
+            P = P + E * (E * P[sensor] - 2 * YY)
+            if K.max() < STIFF and fresh.max() < STIFF * P.max():
+                following._carried = K - E * ZZ, P, fresh
+        return following
 
     def _second(self, rows: Array, Z: Array) -> Array:
         Y = self.root.apply_transpose(Z)
@@ -67,3 +109,13 @@ class TraceExpansion(WhitenedExpansion):
         E = product(ZZ, sign * shifted_inverse(K_changed, sign))
         half = product(product(E, P_changed / 2) - YY, transposed(E))
         return P + half + transposed(half)
+
+
+def _invert_lower(lower: Array) -> Array:
+    """The inverses of a stack of lower triangular matrices, by forward substitution."""
+    inverse, reciprocal = np.zeros_like(lower), 1 / np.einsum("dii->di", lower)
+    scaled = lower * -reciprocal[:, :, None]
+    for i in range(lower.shape[1]):
+        inverse[:, i : i + 1, :i] = scaled[:, i : i + 1, :i] @ inverse[:, :i, :i]
+        inverse[:, i, i] = reciprocal[:, i]
+    return inverse

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import attrs
+from scipy import sparse
 
 from oedkit.core.arrays import Array
 from oedkit.core.errors import InputError
@@ -17,7 +18,7 @@ from oedkit.files.sites import read_candidates
 from oedkit.models.sensors import Sensors
 
 
-@attrs.frozen
+@attrs.frozen(kw_only=True)
 class MeshlessModel(ForwardModel):
     """What the matrix model and the function model share."""
 
@@ -35,9 +36,9 @@ class MeshlessModel(ForwardModel):
 
     def _space(self, size: int) -> ParameterSpace:
         points = self.coordinates
-        if isinstance(points, str | Path):
-            is_table = Path(points).suffix.lower() in (".csv", ".tsv", ".txt")
-            points = read_candidates(Path(points)).points if is_table else read_dense(points, "coordinates")
+        if isinstance(points, Path):
+            is_table = points.suffix.lower() in (".csv", ".tsv", ".txt")
+            points = read_candidates(points).points if is_table else read_dense(points, "coordinates")
         return ParameterSpace(size, mass=_mass(self.mass), coordinates=points)
 
     def _candidates(self, rows: int) -> Candidates:
@@ -128,8 +129,6 @@ class DirectModel(ForwardModel):
 
 
 def _mass(source: Any) -> Any:
-    from scipy import sparse
-
     matrix = None if source is None else read_matrix(source, "mass")
     if matrix is None or 1 not in matrix.shape:
         return matrix

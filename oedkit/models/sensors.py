@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import attrs
-import numpy as np
 
 from oedkit.core.arrays import Array
 from oedkit.core.errors import InputError
@@ -37,14 +36,14 @@ class Sensors:
     def load(self, dimension: int | None = None) -> Candidates:
         """The candidates in the file or the points."""
         if self.file is not None:
-            found = read_candidates(Path(self.file), dimension)
+            found = read_candidates(self.file, dimension)
         elif isinstance(self.points, Candidates):
             found = self.points
         elif self.points is not None:
             found = Candidates(len(self.points), points=self.points)
         else:
             raise InputError("`spacing` needs a model with a mesh; give the sites in a `file`")
-        if dimension and np.shape(found.points)[1:] != (dimension,):
+        if dimension and (found.points is None or found.points.shape[1] != dimension):
             raise InputError(f"each site needs {dimension} coordinates")
         check_limit("candidates", found.count, "too many candidates")
         return found

@@ -1,14 +1,22 @@
-"""The best bound that needs no search."""
+"""The best bound that needs no branching."""
 
 from oedkit.core.problem import LowRankProblem
+from oedkit.optimizers.greedy import greedy_design
 from oedkit.optimizers.rank_bound import rank_bound
 from oedkit.optimizers.relaxation import relax
+from oedkit.optimizers.tree import Tree
 from oedkit.threads import serial_blas
 
 
 def lower_bound(problem: LowRankProblem, budget: int) -> float:
-    """A value below which no feasible design lies: the larger of the relaxed and the rank bound."""
+    """A value below which no feasible design lies: the larger of the relaxed and the rank bound.
+
+    Where only one or two sensors are to be chosen and that is quick, all choices are tried instead.
+    """
     with serial_blas():
         relaxed = relax(problem, budget)
-        bound = max(relaxed.lower_bound, rank_bound(problem, budget, relaxed.weights))
+        tree = Tree(problem, budget, greedy_design(problem, budget), relaxed)
+        if not tree.finished and budget - len(problem.constraints.required) <= 2:
+            tree.step()
+        bound = tree.bound if tree.finished else max(tree.bound, rank_bound(problem, budget, relaxed.weights))
     return bound - problem.truncation_slack(budget, bound)

@@ -53,7 +53,7 @@ def compare(
     tasks = [(optimizer, int(budget)) for budget in sorted(set(budgets)) for optimizer in chosen]
     keys = [base and cache.key(base, *task) for task in tasks]
     stored = {i: cache.get("design", key) for i, key in enumerate(keys)}
-    done = {i: Design(**entry | {"sensors": tuple(entry["sensors"])}) for i, entry in stored.items() if entry}
+    done = {i: Design(sensors=tuple(entry.pop("sensors")), **entry) for i, entry in stored.items() if entry}
     todo, interrupted = {i: task for i, task in enumerate(tasks) if i not in done}, False
     for i, design in _solve_all(problem, todo, seed, client):
         done[i] = design
@@ -104,7 +104,9 @@ def _solve_all(
     )
 
 
-def _shared_bound(problem: LowRankProblem, found: Comparison, budget: int, cache: Cache, key: str | None) -> float:
+def _shared_bound(
+    problem: LowRankProblem, found: Comparison, budget: int, cache: Cache, key: str | None
+) -> float:
     """The bound for a budget's designs that came without one."""
     designs, best, bound = [d for d in found if d.budget == budget], found.best(budget), found.bound(budget)
     round_off = 1e-7 * abs(best.value) + 1e-12 * (abs(found.prior_value) or 1)
@@ -116,7 +118,13 @@ def _shared_bound(problem: LowRankProblem, found: Comparison, budget: int, cache
         )
     bound = -math.inf if bound is None else bound
     searched = any(design.optimizer in ("auto", "exact") for design in designs)  # They try the rank bound.
-    if searched or best.value - bound <= 0.05 * abs(best.value) or all(d.lower_bound is not None for d in designs):
+    if (
+        searched
+        or best.value - bound <= 0.05 * abs(best.value)
+        or all(d.lower_bound is not None for d in designs)
+    ):
         return bound
-    entry = cache.fetch("bound", key and cache.key(key, budget), lambda: {"bound": lower_bound(problem, budget)})
+    entry = cache.fetch(
+        "bound", key and cache.key(key, budget), lambda: {"bound": lower_bound(problem, budget)}
+    )
     return max(bound, entry["bound"])

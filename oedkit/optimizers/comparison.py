@@ -2,7 +2,7 @@
 
 import html
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import attrs
@@ -11,11 +11,15 @@ from oedkit.core.design import Design
 from oedkit.core.errors import InputError, listing
 
 
+def _frozen(designs: Iterable[Design]) -> tuple[Design, ...]:
+    return tuple(designs)
+
+
 @attrs.frozen
 class Comparison:
     """The designs of several optimizers and budgets. It prints, and shows in a notebook, as a table."""
 
-    designs: tuple[Design, ...] = attrs.field(converter=tuple)
+    designs: tuple[Design, ...] = attrs.field(converter=_frozen)
     prior_value: float
     interrupted: bool = attrs.field(default=False, kw_only=True)
     """Whether Ctrl-C ended the work early."""
@@ -39,7 +43,8 @@ class Comparison:
         found = [d for d in self.designs if d.budget == budget and optimizer in (None, d.optimizer)]
         if not found:
             raise InputError(
-                f"no such design: the budgets are {listing(self.budgets)}, the optimizers {listing(self.optimizers)}"
+                f"no such design: the budgets are {listing(self.budgets)}, "
+                f"and the optimizers {listing(self.optimizers)}"
             )
         least = min(design.value for design in found)
         tied = [design for design in found if design.value <= least + 1e-14 * abs(least)]

@@ -63,7 +63,9 @@ class Exchange(DesignOptimizer):
                 start = constraints.fill(budget, rng.permutation(np.flatnonzero(among)))
             else:
                 start = _shaken(problem, current[0], among, rng, thrift)
-            found = improve(problem, random_designs(constraints, budget, 1, rng)[0] if start is None else start, among)
+            found = improve(
+                problem, random_designs(constraints, budget, 1, rng)[0] if start is None else start, among
+            )
             better = found[1] < current[1] - problem.resolution(current[1])
             current, stale = (found, 0) if better or fresh else (current, stale + 1)
             if found[1] < best[1] - problem.resolution(best[1]):

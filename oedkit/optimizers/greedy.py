@@ -40,13 +40,13 @@ def extend_greedily(
 
     Gains are divided by cost to the power `thrift`.
     """
-    chosen, costs = np.fromiter(start, dtype=int), problem.constraints.candidates.costs
-    while len(chosen) < budget:
-        options = np.flatnonzero(problem.constraints.addable(chosen, budget, among))
+    here, costs = problem.at(np.fromiter(start, dtype=int)), problem.constraints.candidates.costs
+    while len(here.sensors) < budget:
+        options = np.flatnonzero(problem.constraints.addable(here.sensors, budget, among))
         if not len(options):
             return None
-        gains = problem.at(chosen).gains(options)
+        gains = here.gains(options)
         if thrift and costs is not None and costs.any():
             gains /= (costs[options] + 1e-3 * costs.mean()) ** thrift
-        chosen = np.append(chosen, options[first_lowest(-gains, 1e-9 * abs(gains.max()))])
-    return chosen
+        here = here.extended(options[first_lowest(-gains, 1e-9 * abs(gains.max()))])
+    return here.sensors

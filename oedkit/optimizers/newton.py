@@ -21,15 +21,15 @@ class Smooth(Protocol):
     def hessian(self, state: Any, among: Array) -> Array: ...
 
 
-def iterates(function: Smooth, x: Array, entering: int) -> Iterator[tuple[Array, float, Array, Any]]:
-    """Yield each iterate with its value, gradient and state, until no step helps.
+def iterates(function: Smooth, x: Array, entering: int) -> Iterator[tuple[Array, float, Array]]:
+    """Yield each iterate with its value and gradient, until no step helps.
 
     A step moves the non-zero entries and at most `entering` of the zero ones that want to grow.
     """
     value, state = function.at(x)
     while True:
         gradient = function.gradient(state)
-        yield x, value, gradient, state
+        yield x, value, gradient
         working = working_set(x, gradient, entering)
         scale = np.abs(gradient[working]).max()
         if not scale > 0:

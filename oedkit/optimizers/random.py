@@ -43,7 +43,11 @@ def random_designs(constraints: Constraints, budget: int, count: int, rng: np.ra
     on = constraints.required
     free = np.flatnonzero(constraints.addable(on, budget))
     if constraints.kinds <= {"require", "forbid"}:
-        drawn = free[np.array([rng.choice(len(free), budget - len(on), replace=False) for _ in range(count)])]
-        return np.hstack([np.tile(on, (count, 1)), drawn])
+        # Floyd's sampling without replacement, for all draws at once.
+        drawn = np.empty((count, budget - len(on)), dtype=int)
+        for place, last in enumerate(range(len(free) - drawn.shape[1], len(free))):
+            pick = rng.integers(last + 1, size=count)
+            drawn[:, place] = np.where((drawn[:, :place] == pick[:, None]).any(1), last, pick)
+        return np.hstack([np.tile(on, (count, 1)), free[drawn]])
     attempts = (constraints.fill(budget, rng.permutation(free)) for _ in range(count))
     return np.array([design for design in attempts if design is not None] or [constraints.feasible(budget)])

@@ -10,7 +10,6 @@ Any X is valid, so the search for a good one needs no guarantee. docs/method.md 
 import time
 
 import numpy as np
-from scipy.special import expit
 
 from oedkit.core.arrays import Array, squared_rows
 from oedkit.core.problem import LowRankProblem
@@ -79,7 +78,7 @@ def _soft_top(values: Array, count: int, width: float) -> tuple[float, Array, fl
     low, high = ordered[-count - 1] - 40 * width, ordered[-count] + 40 * width
     near, level = values[values > low - 40 * width], (low + high) / 2
     for _ in range(60):  # The level at which the soft memberships sum to `count`: Newton, in a bracket.
-        share = expit((near - level) / width)
+        share = _logistic((near - level) / width)
         excess = share.sum() - count
         if abs(excess) < 1e-9:
             break
@@ -87,4 +86,8 @@ def _soft_top(values: Array, count: int, width: float) -> tuple[float, Array, fl
         level += width * excess / (share @ (1 - share) + 1e-30)
         level = level if low < level < high else (low + high) / 2
     scaled = (values - level) / width
-    return count * level + width * np.logaddexp(0, scaled).sum(), expit(scaled), ordered[-count:].sum()
+    return count * level + width * np.logaddexp(0, scaled).sum(), _logistic(scaled), ordered[-count:].sum()
+
+
+def _logistic(values: Array) -> Array:
+    return (1 + np.tanh(values / 2)) / 2

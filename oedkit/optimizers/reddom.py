@@ -47,7 +47,8 @@ class RedDomP(DesignOptimizer):
             z = weights**power
             z = rebalanced(z * min((budget - len(on)) / z.sum(), 1), budget - len(on), -z)
             previous = np.inf
-            for z, value, _, _ in islice(iterates(_Powered(problem, on, free, power), z, 0), 30):  # noqa: B020
+            for iterate in islice(iterates(_Powered(problem, on, free, power), z, 0), 30):
+                z, value, _ = iterate
                 if previous - value <= 1e3 * problem.resolution(value):
                     break
                 previous = value

@@ -67,10 +67,10 @@ class Subproblem:
         base = value - along - 1e-13 * (abs(along) + abs(least))  # Less what cancellation may have cost.
         return Tangent(base, gradient, base + least)
 
-    def solve(self, x: Array, steps: int, cutoff: float | None = None) -> tuple[Array, float, Tangent]:
+    def solve(self, start: Array, steps: int, cutoff: float | None = None) -> tuple[Array, float, Tangent]:
         """The last iterate, its value and the best tangent. Stops once it is clear how `cutoff` compares."""
         entering, best = max(96 // self.problem.rows_per_sensor, 16), None
-        for x, value, gradient, _ in islice(iterates(self, x, entering), steps):  # noqa: B020
+        for x, value, gradient in islice(iterates(self, start, entering), steps):
             tangent = self.tangent(x, value, gradient)
             best = tangent if best is None or tangent.bound > best.bound else best
             gap = value - best.bound

@@ -126,17 +126,14 @@ class Tree:
         if len(on) >= self.budget or not keep.any():
             return [self._node(max(bound, node.bound), on, free[keep], weights[keep], gradient[keep])]
 
-        score = np.where(keep, self._branching_score(rounded), -np.inf)
-        pivot = int(np.argmax(score))
+        # The most fractional weight; where none is, one that is on.
+        pivot = int(np.argmax(np.where(keep, rounded * (1.001 - rounded), -np.inf)))
         keep[pivot] = False
         rest = free[keep], weights[keep], gradient[keep]
         return [
             self._node(if_in[pivot], np.append(on, free[pivot]), *rest),
             self._node(if_out[pivot], on, *rest),
         ]
-
-    def _branching_score(self, weights: Array) -> Array:
-        return weights * (1 - weights) + 1e-3 * weights
 
     def _enumerate(self, on: Array, free: Array, count: int) -> None:
         """Try every way to add the last one or two sensors."""

@@ -26,7 +26,9 @@ def plot_domain(results: Results, ax: Any = None) -> Any:
         flat = scene.dimension == 2
         if flat:
             zeros = np.zeros(len(scene.coordinates))
-            ax.tricontourf(*scene.coordinates.T, scene.cells, zeros, [-1, 1], colors=style["color"], alpha=0.3)
+            ax.tricontourf(
+                *scene.coordinates.T, scene.cells, zeros, [-1, 1], colors=style["color"], alpha=0.3
+            )
         ax.scatter(*scene.coordinates[thinned(len(scene.coordinates), 0 if flat else _DOTS)].T, s=14, **style)
     points, dots = scene.candidates.points, {"color": "#222222", "s": 5, "label": "candidates", "zorder": 3}
     if points is None:
@@ -92,7 +94,7 @@ def plot_field(
 
 
 def plot_values(results: Results, ax: Any = None) -> Any:
-    """The value against the budget for each optimizer, with the best bound and the range of random designs."""
+    """Each optimizer's value against the budget, with the best bound and the range of random designs."""
     ax = _axes(None, ax)
     for name, marker in zip(results.optimizers, "osD^v" * len(results.optimizers), strict=False):
         designs = [design for design in results if design.optimizer == name]

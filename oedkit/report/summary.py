@@ -46,7 +46,8 @@ def _where(results: Results, design: Design) -> str:
     else:
         places = [candidates.label(sensor) for sensor in design.sensors]
     at = "at" if candidates.names or candidates.points is not None else "at the candidates"
-    return f"Place {_count(design.budget)} {at} {listing(places, 8)}. The readings {effect(results, design.value)}."
+    where = f"Place {_count(design.budget)} {at} {listing(places, 8)}."
+    return f"{where} The readings {effect(results, design.value)}."
 
 
 def _quality(results: Results, design: Design) -> str:
@@ -55,8 +56,8 @@ def _quality(results: Results, design: Design) -> str:
         return "No bound on the best possible design is known."
     if results.is_optimal(design):
         return f"This is proved optimal. {others} among the allowed candidates does better."
-    bound = results.bound(design.budget)
-    return f"{others} can improve on this by more than {results.verdict(design)}: the proved lower bound is {bound:.6g}."
+    bound, most = results.bound(design.budget), results.verdict(design)
+    return f"{others} can improve on this by more than {most}: the proved lower bound is {bound:.6g}."
 
 
 def _question(results: Results) -> list[str]:
@@ -69,8 +70,8 @@ def _question(results: Results) -> list[str]:
         return [f"It takes {_count(question['budget'])} to {goal}; {proof}."]
     if "total_cost" in question:
         return [
-            f"The best way found to spend {question['total_cost']:g} is on {_count(question['budget'])}. With any "
-            f"number of sensors, the value cannot fall below {question['lower_bound']:.6g}."
+            f"The best way found to spend {question['total_cost']:g} is on {_count(question['budget'])}. "
+            f"With any number of sensors, the value cannot fall below {question['lower_bound']:.6g}."
         ]
     return []
 

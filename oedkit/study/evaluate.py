@@ -87,7 +87,8 @@ def _resolve(layout: Any, own: Candidates) -> tuple[list[int], Candidates]:
     if own.points is None or layout.points is None or own.points.shape[1] != layout.points.shape[1]:
         raise InputError("these coordinates do not fit the candidates'; list the sensors by name or index")
     sensors: list[int] = []
-    new, tolerance = [], 1e-6 * np.linalg.norm(np.ptp(own.points, axis=0))
+    new: list[int] = []
+    tolerance = 1e-6 * np.linalg.norm(np.ptp(own.points, axis=0))
     for row, point in enumerate(layout.points):
         near = [
             i

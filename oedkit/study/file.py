@@ -7,6 +7,8 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+import attrs
+
 from oedkit.core.errors import InputError, blame, brief, listing, unknown
 from oedkit.core.limits import Limits, current_limits
 from oedkit.core.settings import checked_options, option_fields, options_of, structure
@@ -174,7 +176,7 @@ def _build(tables: dict[str, Any], folder: Path, name: str) -> Study:
         with blame("[model]"):
             space = model.space
         prior = build("prior", prior_class, prior_table, space=space)
-        plan = Plan(**options_of(plan) | {"optimizers": optimizers, "criterion": criterion})
+        plan = attrs.evolve(plan, optimizers=optimizers, criterion=criterion)
     return Study(
         model, prior, noise, plan, factorizer=factorizer, truth=truth, limits=limits, seed=seed, name=name
     )

@@ -117,7 +117,7 @@ def working(
     """Load and check the study, and work under its limits."""
     with collecting_notices() as notices:
         job = Job(cache, client, progress, notices)
-        with job.stage("setup"):
+        with job.stage("setup"), job.cache.applied():
             if isinstance(source, Study):
                 if overrides:
                     raise TypeError("overrides apply to study files; use attrs.evolve on a Study")

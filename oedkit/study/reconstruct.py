@@ -68,8 +68,9 @@ def reconstruct(
         tail, ratio = chdtrc(count, misfit), np.sqrt(misfit / count)
         if implausible := tail < _UNLIKELY or (1 - tail < _UNLIKELY and ratio < 0.03):
             notify(
-                f"the readings are implausible under the prior and the noise: they deviate {ratio:.3g} times as "
-                f"much as expected (χ² = {misfit:.4g} for {count} readings). Check their unit and their zero point."
+                f"the readings are implausible under the prior and the noise: they deviate {ratio:.3g} "
+                f"times as much as expected (χ² = {misfit:.4g} for {count} readings). "
+                "Check their unit and their zero point."
             )
         error = float(np.max(experiment.prior_variance.error))
         if error:

@@ -54,7 +54,7 @@ def run(
 
 
 def _simulate(job: Job, experiment: Experiment, problem: LowRankProblem, found: Comparison) -> dict[str, Any]:
-    """Reconstruct a made-up unknown from the best design and from the best random one, under the same noise."""
+    """Reconstruct a made-up unknown from the best design and the best random one, under the same noise."""
     space, best, rng = experiment.model.space, found.best(), np.random.default_rng([job.study.seed, 0, 1])
     truth = job.study.truth.field(space)
     truth = experiment.prior.sample(seed=rng)[:, 0] if truth is None else truth

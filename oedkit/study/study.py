@@ -188,7 +188,7 @@ class Study:
 
 
 def _table(settings: object, skipped: str = "") -> dict[str, Any]:
-    options = options_of(settings) | files_of(settings)
+    options = options_of(settings)
     return {key: _value(value) for key, value in options.items() if value is not None and key != skipped}
 
 

@@ -31,7 +31,8 @@ class ContractError(AssertionError):
 def dot_test(model: ForwardModel, *, seed: int = 0, tolerance: float = _ADJOINT_TOLERANCE) -> float:
     """Check ⟨F s, g⟩ = ⟨s, F* g⟩ on random vectors. Returns the relative error, or raises `ContractError`."""
     rng = np.random.default_rng(seed)
-    return _dot_test(model, *(rng.standard_normal((size, 3)) for size in model.shape[::-1]), tolerance)
+    g, s = (rng.standard_normal((size, 3)) for size in model.shape)
+    return _dot_test(model, s, g, tolerance)
 
 
 def _dot_test(model: ForwardModel, s: Array, g: Array, tolerance: float) -> float:
@@ -59,9 +60,11 @@ def _dot_test(model: ForwardModel, s: Array, g: Array, tolerance: float) -> floa
     elif ratio and matches(right / ratio):
         hint = f"{method} is too large by the factor {ratio:.9g}."
     elif error < 1e-3:
-        hint = "It is nearly right. Transpose the discrete forward map step by step, and tighten iterative solvers."
+        hint = "It is nearly right. Transpose the discrete forward map itself, and tighten iterative solvers."
     else:
-        hint = f"{method} does not belong to apply. Look for a missing transpose or mass matrix, or the rows' order."
+        hint = (
+            f"{method} does not fit apply. Check for a missing transpose or mass matrix, and the row order."
+        )
     raise ContractError(
         f"⟨F s, g⟩ and ⟨s, F* g⟩ differ by {error:.1e}, relative; {tolerance:g} is allowed. {hint}"
     )

@@ -65,9 +65,7 @@ class Dense(_Explicit):
             raise InputError("covariance must be symmetric")
         eigenvalues, vectors = np.linalg.eigh((correlation + correlation.T) / 2)
         if eigenvalues[0] < -1e-5 * eigenvalues[-1]:  # A singular matrix printed to six digits dips this far.
-            raise InputError(
-                f"covariance must be positive semidefinite; its correlation has the eigenvalue {eigenvalues[0]:.3g}"
-            )
+            raise InputError("covariance must be positive semidefinite, but has a negative eigenvalue")
         keep = eigenvalues > 4e-15 * eigenvalues[-1]
         return std[:, None] * vectors[:, keep] * np.sqrt(eigenvalues[keep])
 
@@ -90,7 +88,7 @@ class Snapshots(_Explicit):
     def _states(self) -> Array:
         states = read_dense(self.file, "the snapshots", self.space.names)
         if states.shape[1] != self.space.size or len(states) < 2:
-            place = f"{self.file}: " if isinstance(self.file, str | Path) else ""
+            place = f"{self.file}: " if isinstance(self.file, Path) else ""
             raise InputError(
                 f"{place}expected two or more rows of {self.space.size} values, got shape {states.shape}"
             )
@@ -108,7 +106,7 @@ class Snapshots(_Explicit):
         centred, count = self._states - self.mean_vector, len(self._states)
         contrasts = (centred[1:] + centred[0] / (np.sqrt(count) - 1)) / np.sqrt(count - 1)
         return (
-            np.linalg.qr(contrasts, "r").T
+            np.linalg.qr(contrasts, mode="r").T
             if count > self.space.size + 1
             else np.ascontiguousarray(contrasts.T)
         )

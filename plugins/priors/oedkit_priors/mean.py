@@ -1,6 +1,5 @@
 """The `mean` option."""
 
-import re
 from pathlib import Path
 
 import numpy as np
@@ -10,11 +9,11 @@ from oedkit import Array, Formula, InputError, ParameterSpace, read_dense
 
 def mean_vector(mean: float | str | Path | Array, space: ParameterSpace) -> Array:
     """A value for each parameter, from a number, a formula, a file or an array."""
-    if isinstance(mean, str) and not re.search(r"\.[A-Za-z]\w*$", mean):
+    if isinstance(mean, str):
         return Formula(mean, "mean")(
             np.zeros((space.size, 0)) if space.coordinates is None else space.coordinates
         )
-    if np.ndim(mean) == 0 and not isinstance(mean, str | Path):  # type: ignore[arg-type]
+    if np.isscalar(mean):
         return np.full(space.size, mean, dtype=float)
     values = read_dense(mean, "mean", space.names)
     if 1 not in values.shape or values.size != space.size:
