@@ -95,7 +95,7 @@ class Shared:
                 for k, job in jobs.items()
             }
         try:
-            for future in as_completed(keys):
+            for future in as_completed(keys, loop=self._client.loop):
                 yield keys[future], future.result()
         except KilledWorker as error:
             raise InputError(

@@ -122,7 +122,7 @@ class Candidates:
 
     def label(self, index: int | np.integer) -> str:
         """A candidate's name, or else its index."""
-        return str(index) if self.names is None else self.names[index]
+        return str(index) if self.names is None else self.names[int(index)]
 
     def indices(self, sensors: Iterable[int | str]) -> tuple[int, ...]:
         """The indices of candidates given by name (text) or by zero-based index (a number)."""

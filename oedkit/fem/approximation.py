@@ -52,7 +52,7 @@ def galerkin_poles(order: int) -> list[tuple[complex, complex]]:
         )
 
     numerator, denominator = polynomial(order, -1), polynomial(order + 1, 1)
-    pairs = []
+    pairs: list[tuple[complex, complex]] = []
     for root in map(complex, denominator.roots()):
         residue = numerator(root) / denominator.deriv()(root)
         if abs(root.imag) < 1e-9:

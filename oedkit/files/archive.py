@@ -31,7 +31,7 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
         partial.unlink(missing_ok=True)
 
 
-def check_format(path: Path, found: object) -> None:
+def check_format(path: Path | str, found: object) -> None:
     """Refuse a file whose format version this release does not read."""
     if found != FORMAT:
         raise InputError(f"{path}: has format {found}, but this oedkit reads format {FORMAT}; upgrade oedkit")

@@ -14,7 +14,7 @@ from oedkit.core.errors import InputError, brief
 from oedkit.files.numbers import decimal_marks, is_number, parse_number
 from oedkit.files.text import read_text
 
-_UNIT = re.compile(r"\s*(?:[(\[](.*)[)\]]|(?:_| in |\s*/\s*)(m|mm|cm|km))$")
+_UNIT = re.compile(r"\s*(?:[(\[]((?:[^()\[\]]|\([^()]*\))*)[)\]]|(?:_| in |/\s*)(m|mm|cm|km))$")
 _FORMULA_START = ("=", "+", "-", "@", "\t", "\r")
 _MISSING = {"", "nan", "na", "n/a", "#n/a"}
 _SAMPLE = 60
@@ -138,7 +138,7 @@ def _split(text: str, delimiter: str) -> list[tuple[int, list[str]]]:
     records, line = [], 1
     for row in reader:
         cells = [cell.strip() for cell in row]
-        if any(cell.count("\n") > 1 and delimiter in cell for cell in cells[-1:]) and text.count('"') % 2:
+        if reader.line_num > line and text.count('"') % 2:
             raise csv.Error(f"line {line}: a quotation mark is never closed")
         if any(cells):
             records.append((line, cells))
@@ -157,7 +157,7 @@ def _delimiter(text: str, titles: Collection[str], labels: set[str]) -> str:
         return "\0"
 
     def score(delimiter: str) -> tuple[bool, float]:
-        rows = [row for _, row in _split("\n".join(lines[-_SAMPLE:]), delimiter)]
+        rows = [row for line in lines[-_SAMPLE:] for _, row in _split(line, delimiter)]
         rows = rows[len(rows) // 2 :] or [[]]  # The later half is clear of titles.
         cells = [cell for row in rows for cell in row if cell]
         good = sum(cell in labels or (is_number(cell) and not cell.endswith(",")) for cell in cells)

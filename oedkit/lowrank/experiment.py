@@ -155,6 +155,11 @@ class Experiment:
         """F s: what all candidates would read without noise."""
         return self._stage("data", lambda: {"data": self._solver.forward(parameters)}, parameters)["data"]
 
+    def draw(self) -> Array:
+        """One draw from the prior, which the seed decides."""
+        rng = np.random.default_rng([self.seed, 0, 2])  # Apart from the factorizer's and the optimizers'.
+        return self._stage("draw", lambda: {"draw": self.prior.sample(seed=rng)[:, 0]}, self.seed)["draw"]
+
     @cached_property
     def _solver(self) -> ForwardModel:
         if self._client is None:

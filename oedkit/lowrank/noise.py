@@ -24,7 +24,7 @@ class NoiseCovariance:
         """The covariance of some rows."""
         U = self.U[rows]
         if U.shape[1] > len(U):
-            U = np.linalg.qr(U.T, mode="r").T
+            U = np.linalg.qr(U.T).R.T
         return NoiseCovariance(self.std[rows], U)
 
     def whiten(self, R: Array) -> Array:

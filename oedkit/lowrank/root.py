@@ -1,7 +1,7 @@
 """A square root of the posterior covariance in low-rank coordinates."""
 
 import numpy as np
-from scipy.linalg import blas, lapack
+from scipy.linalg import blas, lapack, qr
 
 from oedkit.core.arrays import Array, squared_rows
 
@@ -32,7 +32,7 @@ class Root:
             upper = (
                 _cholesky(A.T)
                 if self._energy < STIFF
-                else np.linalg.qr(np.vstack([A, np.eye(rank)]), mode="r")
+                else qr(np.vstack([A, np.eye(rank)]), mode="r")[0][:rank]
             )
             self._pivots = upper.diagonal().copy()
             self._inverse = lapack.dtrtri(upper, overwrite_c=True)[0]

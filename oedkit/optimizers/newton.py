@@ -71,7 +71,8 @@ def minimize_quadratic(hessian: Array, gradient: Array, start: Array) -> Array:
     # H with a border for the sum. The shift keeps it regular for duplicate and for blind sensors.
     system = np.ones((size + 1, size + 1))
     system[:size, :size] = hessian
-    system.flat[:: size + 2] = np.append(hessian.diagonal() * (1 + 1e-10) + 1e-12, 0)
+    shift = 1e-12 * (hessian.diagonal() + 1)
+    system.flat[:: size + 2] = np.append(hessian.diagonal() + shift, 0)
     x, gradient = start.copy(), np.append(gradient, 0)
     moving = np.append((x > 0) & (x < 1), True)
     if not moving[:size].any():
@@ -92,10 +93,11 @@ def minimize_quadratic(hessian: Array, gradient: Array, start: Array) -> Array:
             if length < 1:
                 x[free[blocking]], moving[free[blocking]] = step[blocking] > 0, False
                 continue
-        pull = (gradient[:size] + solution[-1]) * (2 * x - 1)
+        # Less what the shift alone would cause, which is all that pulls on a free entry's duplicate.
+        pull = (gradient[:size] + solution[-1]) * (2 * x - 1) - 2 * shift
         pull[free] = 0
         strongest = pull.max()
-        if strongest <= 1e-12:
+        if strongest <= 0:
             break
         moving[np.argmax(pull >= strongest * (1 - 1e-6))] = True
     x[x < 1e-15], x[x > 1 - 1e-15] = 0, 1

@@ -125,7 +125,7 @@ def relax(problem: LowRankProblem, budget: int) -> Relaxation:
 
 def stiffness(problem: LowRankProblem, design: Array) -> float:
     """A weight for the cuts' penalty, at which a cut gives way by a few percent of a sensor."""
-    return _STIFFNESS * float(np.abs(problem.at(design).gradient(design)).mean())
+    return _STIFFNESS * float(np.abs(problem.at(design).gradient(design)).sum()) / max(len(design), 1)
 
 
 def _solve(

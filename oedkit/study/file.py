@@ -12,6 +12,7 @@ import attrs
 from oedkit.core.errors import InputError, blame, brief, listing, unknown
 from oedkit.core.limits import Limits, current_limits
 from oedkit.core.settings import checked_options, option_fields, options_of, structure
+from oedkit.files.archive import check_format
 from oedkit.files.text import read_text
 from oedkit.lowrank.noise import Noise
 from oedkit.models.sensors import Sensors
@@ -19,7 +20,7 @@ from oedkit.registry import installed
 from oedkit.study.study import Plan, Study, Truth
 
 TABLES = {"sensors": Sensors, "noise": Noise, "design": Plan, "truth": Truth, "limits": Limits}
-_KEYS = ("seed", "model", "prior", "factorizer", "optimizers", "criteria", *TABLES)
+_KEYS = ("format", "seed", "model", "prior", "factorizer", "optimizers", "criteria", *TABLES)
 # Setting one of these from outside the file replaces the file's choice among them.
 _ALTERNATIVES = {
     "noise": ("std", "relative_variance", "covariance"),
@@ -121,10 +122,11 @@ def _override(tables: dict[str, Any], key: str, value: Any, overrides: Mapping[s
 
 
 def _build(tables: dict[str, Any], folder: Path, name: str) -> Study:
+    check_format(name, tables.get("format", 1))
     for key, table in tables.items():
         if key not in _KEYS:
             raise unknown("table or key", key, _KEYS)
-        if key != "seed" and not isinstance(table, dict):
+        if key not in ("format", "seed") and not isinstance(table, dict):
             raise InputError(f"{key} must be a table, written [{key}]")
     if type(seed := tables.get("seed", 0)) is not int or seed < 0:
         raise InputError(f"seed must be a whole number of at least 0, got {brief(seed)}")

@@ -57,7 +57,7 @@ def _simulate(job: Job, experiment: Experiment, problem: LowRankProblem, found: 
     """Reconstruct a made-up unknown from the best design and the best random one, under the same noise."""
     space, best, rng = experiment.model.space, found.best(), np.random.default_rng([job.study.seed, 0, 1])
     truth = job.study.truth.field(space)
-    truth = experiment.prior.sample(seed=rng)[:, 0] if truth is None else truth
+    truth = experiment.draw() if truth is None else truth
     data = experiment.predict(truth) + experiment.noise_covariance.sample(rng)
     random = next(
         (design for design in found if (design.optimizer, design.budget) == ("random", best.budget)), None

@@ -19,6 +19,7 @@ from oedkit.core.optimizer import DesignOptimizer
 from oedkit.core.prior import Prior
 from oedkit.core.settings import files_of, name_of, option, options_of
 from oedkit.core.space import ParameterSpace
+from oedkit.files.archive import FORMAT
 from oedkit.files.formula import Formula
 from oedkit.lowrank.noise import Noise
 from oedkit.optimizers.compare import resolve_optimizers
@@ -184,7 +185,11 @@ class Study:
             "truth": _table(self.truth),
             "limits": _table(self.limits),
         }
-        return {"seed": self.seed, **{name: table for name, table in tables.items() if table}}
+        return {
+            "format": FORMAT,
+            "seed": self.seed,
+            **{name: table for name, table in tables.items() if table},
+        }
 
 
 def _table(settings: object, skipped: str = "") -> dict[str, Any]:

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 import attrs
-from hypothesis import HealthCheck, given, settings
+from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 
 from oedkit.core.errors import InputError, unknown
@@ -103,6 +103,7 @@ def _search(contract: Contract, cls: type, examples: int) -> None:
         derandomize=True,
         database=None,
         deadline=None,
+        phases=[Phase.generate, Phase.shrink],
         report_multiple_bugs=False,
         suppress_health_check=list(HealthCheck),
     )

@@ -106,9 +106,7 @@ class Snapshots(_Explicit):
         centred, count = self._states - self.mean_vector, len(self._states)
         contrasts = (centred[1:] + centred[0] / (np.sqrt(count) - 1)) / np.sqrt(count - 1)
         return (
-            np.linalg.qr(contrasts, mode="r").T
-            if count > self.space.size + 1
-            else np.ascontiguousarray(contrasts.T)
+            np.linalg.qr(contrasts).R.T if count > self.space.size + 1 else np.ascontiguousarray(contrasts.T)
         )
 
     @classmethod

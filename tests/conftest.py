@@ -1,0 +1,38 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+from support import ROOT, small_study
+
+for name, count in (("quick", 60), ("deep", 2000)):
+    settings.register_profile(
+        name,
+        max_examples=count,
+        derandomize=True,
+        database=None,
+        deadline=None,
+        suppress_health_check=list(HealthCheck),
+    )
+settings.load_profile(os.environ.get("OEDKIT_TEST_PROFILE", "quick"))
+
+
+@pytest.fixture(autouse=True)
+def own_folders(tmp_path, monkeypatch):
+    """Each test stands in an empty folder, and has a cache of its own."""
+    monkeypatch.setenv("OEDKIT_CACHE_DIR", str(tmp_path / "cache"))
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def shared():
+    folder = Path(os.environ.get("OEDKIT_TEST_DATA", ROOT.parent / "shared"))
+    if not (folder / "reference").is_dir():
+        pytest.skip("the folder of reference data is absent; OEDKIT_TEST_DATA names it")
+    return folder
+
+
+@pytest.fixture
+def study(tmp_path):
+    """The path of a quick heat study."""
+    return small_study(tmp_path)

@@ -1,0 +1,54 @@
+import numpy as np
+import pytest
+from oedkit_heat_final_time import HeatFinalTime
+from oedkit_heat_time_series import HeatTimeSeries
+from scipy.optimize import brentq
+from support import box_mesh, rates, scattered
+
+
+@pytest.mark.parametrize(("dimension", "order"), [(2, 1), (2, 2), (2, 3), (3, 1), (3, 2)])
+@pytest.mark.parametrize("series", [False, True])
+def test_a_cosine_source_converges_at_the_order_plus_one(dimension, order, series):
+    times, errors = np.array([0.02, 0.1, 0.5] if series else [0.1]), []
+    rate = 3 * dimension * np.pi**2 / 2
+    for cells in (6, 12):
+        options = {"mesh": box_mesh(cells, dimension), "order": order, "sensors": scattered(dimension, 300)}
+        options |= {"conductivity": 3.0, "heat_capacity": 2.0}
+        model = HeatTimeSeries(times=times, **options) if series else HeatFinalTime(final_time=0.1, **options)
+        source, shape = (
+            np.cos(np.pi * p).prod(1) for p in (model.space.coordinates, model.candidates.points)
+        )
+        exact = np.outer(shape, -np.expm1(-rate * times) / rate / 2).ravel()
+        errors.append(np.linalg.norm(model.forward(source) - exact) / np.linalg.norm(exact))
+    assert rates(errors) == pytest.approx(order + 1, abs=0.45)
+
+
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_fixed_and_convective_boundaries_have_their_eigenfunction(dimension):
+    wave = brentq(lambda w: 2 * w * np.cos(w) + 5 * np.sin(w), np.pi / 2, np.pi)
+    options = {"conductivity": 2.0, "fixed": "left", "convective": {"right": 5.0}, "final_time": 0.1}
+    model = HeatFinalTime(mesh=box_mesh(6, dimension), sensors=scattered(dimension), **options)
+    exact = np.sin(wave * model.candidates.points[:, 0]) * -np.expm1(-0.2 * wave**2) / (2 * wave**2)
+    np.testing.assert_allclose(model.forward(np.sin(wave * model.space.coordinates[:, 0])), exact, atol=1e-4)
+
+
+def test_materials_by_region():
+    options = {"mesh": box_mesh(4), "source": "west", "sensors": scattered(2)}
+    # In the steady state, the heat of the west half leaves through the east half.
+    model = HeatFinalTime(conductivity={"west": 2, "east": 5}, fixed="right", final_time=100, **options)
+    x, source = model.candidates.points[:, 0], np.ones(model.space.size)
+    exact = np.where(x < 0.5, 0.05 + (0.25 - x**2) / 4, (1 - x) / 10)
+    np.testing.assert_allclose(model.forward(source), exact, atol=1e-10)
+    # With quick conduction and no losses, it spreads over the total capacity.
+    model = HeatFinalTime(conductivity=1e4, heat_capacity={"west": 1, "east": 3}, **options)
+    np.testing.assert_allclose(model.forward(source), 0.5 / 2, rtol=1e-4)
+
+
+@pytest.mark.parametrize(("order", "steps"), [(0, 16), (1, 8), (2, 4)])
+def test_galerkin_steps_converge_to_the_default_at_twice_the_order_plus_one(order, steps):
+    options = {"mesh": box_mesh(6), "source": "west", "sensors": scattered(2), "final_time": 0.2}
+    default = HeatFinalTime(**options)
+    source = 1 + default.space.coordinates[:, 1]
+    stepped = (HeatFinalTime(time_step=0.2 / (steps * n), time_order=order, **options) for n in (1, 2, 4))
+    errors = [np.abs(model.forward(source) - default.forward(source)).max() for model in stepped]
+    assert rates(errors) == pytest.approx([2 * order + 1] * 2, abs=0.25)

@@ -1,0 +1,110 @@
+"""Real worker processes, on the loopback interface."""
+
+import os
+import signal
+import socket
+from pathlib import Path
+
+import attrs
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster
+from oedkit_priors import Dense
+from support import cli, fake_plugin, normal, process
+
+import oedkit
+from oedkit import cluster
+
+CHANGES = {"sensors.spacing": 0.08, "design.budgets": "1..4", "design.optimizers": ["reddom-p", "random"]}
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
+    with LocalCluster(n_workers=2, **options) as local, Client(local, set_as_default=False) as connected:
+        yield connected
+
+
+def assert_same(first, second):
+    assert [design.sensors for design in first] == [design.sensors for design in second]
+    assert [design.value for design in first] == pytest.approx([design.value for design in second], rel=1e-9)
+    assert first.record["solves"] == second.record["solves"]
+
+
+def test_local_workers_give_the_serial_designs(study):
+    assert (
+        process("run", study, "--workers", "2", "--out", "out", "--no-figures", "--no-cache").returncode == 0
+    )
+    assert_same(oedkit.load("out"), oedkit.run(study, cache=False))
+
+
+def test_workers_need_no_files_and_build_once(study, client):
+    loaded = oedkit.load_study(study, CHANGES)
+    study.unlink()
+    assert_same(oedkit.run(loaded, cache=False, client=client), oedkit.run(loaded, cache=False))
+
+    def models():
+        return [
+            item.solves.total()
+            for item, *_ in cluster._kept.values()
+            if isinstance(item, oedkit.ForwardModel)
+        ]
+
+    counts = list(client.run(models).values())
+    assert [len(count) for count in counts] == [1, 1] and 2 * np.sum(counts) == loaded.model.solves.total()
+
+
+def test_a_models_files_travel_with_it(client):
+    np.save("F.npy", F := normal(6, 4))
+    remote = cluster.RemoteModel(oedkit.MatrixModel(forward="F.npy"), client)
+    Path("F.npy").unlink()
+    np.testing.assert_array_equal(remote.apply(np.eye(4)), F)
+
+
+def test_killing_a_worker_in_a_solve_and_in_a_budget_changes_nothing(client, tmp_path):
+    F, main = normal(150, 120) * 0.7 ** np.arange(120), os.getpid()
+
+    def die_once(name):
+        if os.getpid() != main and not (tmp_path / name).exists():
+            (tmp_path / name).touch()
+            os.kill(os.getpid(), signal.SIGKILL)
+
+    @attrs.frozen
+    class Fragile(oedkit.Greedy):
+        def search(self, problem, budget, rng):
+            die_once("budget")
+            return oedkit.Greedy().search(problem, budget, rng)
+
+    model = oedkit.FunctionModel(
+        lambda s: F @ s, lambda g: die_once("solve") or F.T @ g, F.shape, blocks=True
+    )
+    plan = oedkit.Plan(budgets="1..4", optimizers=[Fragile()])
+    study = oedkit.Study(model, Dense(model.space, covariance=np.eye(120)), oedkit.Noise(std=1), plan)
+    assert_same(oedkit.run(study, cache=False, client=client), oedkit.run(study, cache=False))
+    assert (tmp_path / "solve").exists() and (tmp_path / "budget").exists()
+
+
+def test_a_worker_without_the_plugin_is_named(study, client, tmp_path):
+    code = "import oedkit\nclass Mine(oedkit.Greedy): name = 'mine'\n"
+    site = fake_plugin(
+        tmp_path / "site", "local", code + "@oedkit.hookimpl\ndef oedkit_optimizers(): return [Mine]"
+    )
+    done = process(
+        "run",
+        study,
+        "--scheduler",
+        client.scheduler.address,
+        "--set",
+        "design.optimizers=['mine']",
+        path=site,
+    )
+    assert done.returncode == 2 and "a worker lacks the plugin 'local'" in done.stderr
+
+
+def test_an_unreachable_scheduler_is_named(study, monkeypatch):
+    monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 1)
+    with socket.socket() as silent:  # Our own port, on which nothing listens.
+        silent.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
+        done = cli("run", study, "--scheduler", address)
+    assert done.exit_code == 2 and f"cannot reach a Dask scheduler at {address}" in done.stderr

@@ -1,0 +1,86 @@
+"""The manual's examples run, and its reference agrees with the code."""
+
+import re
+import runpy
+import shlex
+import tomllib
+from pathlib import Path
+
+import pytest
+from support import ROOT, cli
+
+import oedkit
+from oedkit import fem, report, testing
+from oedkit.core.settings import option_fields
+from oedkit.registry import installed
+from oedkit.study.file import TABLES
+
+PAGES = {
+    str(path.relative_to(ROOT)): path
+    for pattern in ("README.md", "docs/*.md", "plugins/*/README.md")
+    for path in sorted(ROOT.glob(pattern))
+}
+
+
+def text(page):
+    return PAGES[page].read_text(encoding="utf-8")
+
+
+def blocks(page, language):
+    """The page's code, less what is a file of the tutorial or is marked as needing a cluster."""
+    return re.findall(rf"(?<!`:\n\n)(?<!cluster -->\n)```{language}\n(.*?)```", text(page), re.DOTALL)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")])
+def test_python_examples_print_what_they_say(page, capsys):
+    code = "\n".join(blocks(page, "python"))
+    Path("example.py").write_text(code, encoding="utf-8")
+    runpy.run_path("example.py", run_name="__main__")
+    promised, printed = re.findall(r"print\(.*# (.+)", code), capsys.readouterr().out.splitlines()
+    assert promised and set(promised) <= set(printed)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "toml")])
+def test_toml_examples_are_valid_changes_to_the_room(page):
+    for block in blocks(page, "toml"):
+        tables = tomllib.loads(block)
+        room = tomllib.loads(installed().get("example", "heat-room").read_text(encoding="utf-8"))
+        room["sensors"], room["model"]["maxh"] = {"spacing": 0.2}, 0.2
+        assert oedkit.load_study(room | tables).settings().keys() >= tables.keys()
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "console")])
+def test_console_examples_succeed(page):
+    for line in "".join(blocks(page, "console")).splitlines():
+        program, *words = shlex.split(line.removeprefix("$ "), comments=True)
+        if program == "printf":
+            Path(words[2]).write_text(words[0].replace("\\n", "\n"))
+        else:
+            assert program == "oedkit" and cli(*words).exit_code == 0, line
+
+
+@pytest.mark.parametrize("module", [oedkit, fem, report, testing])
+def test_the_api_reference_lists_the_public_names(module):
+    section = text("docs/api.md").split(f"## `{module.__name__}`\n")[1].split("\n## ")[0]
+    listed = re.findall(r"`(\w+)", " ".join(re.findall(r"^\| (`.*?) \|", section, re.MULTILINE)))
+    assert sorted(listed) == sorted(module.__all__)
+    assert all(hasattr(module, name) for name in listed)
+
+
+def test_every_study_key_is_documented():
+    manual = " ".join(map(text, PAGES))
+    bundled = [
+        e.item
+        for e in installed().entries
+        if e.kind != "example"
+        and e.item.__module__.split(".")[0] in ("oedkit", f"oedkit_{e.plugin}")
+        and (e.plugin == "builtin" or (ROOT / "plugins" / e.plugin).is_dir())
+    ]
+    keys = {field.alias for cls in (*bundled, *TABLES.values()) for field in option_fields(cls)}
+    assert [key for key in keys if f"`{key}`" not in manual] == []
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https?:)([^)#]+)", text(page))
+    assert [target for target in targets if not (PAGES[page].parent / target).exists()] == []

@@ -1,0 +1,58 @@
+"""The built wheel, and a plugin from `new-plugin`, each installed by pip."""
+
+import re
+import sys
+from pathlib import Path
+
+import pytest
+from support import ROOT, cli, pip_install, process
+
+import oedkit
+from oedkit.registry import installed
+
+
+@pytest.fixture(scope="module")
+def site(tmp_path_factory):
+    return pip_install(ROOT, tmp_path_factory.mktemp("site"))
+
+
+def test_the_wheel_holds_the_core_and_the_plugins_only(site):
+    names = {path.name for path in site.iterdir()}
+    assert all(name.startswith("oedkit") for name in names - {"bin"})
+    code = "import oedkit, oedkit_helmholtz as h; print(oedkit.__file__, h.__file__)"
+    assert process("-c", code, command=[sys.executable], path=site).stdout.count(str(site)) == 2
+
+
+@pytest.mark.parametrize(
+    "example",
+    [
+        entry.name
+        for entry in installed().entries
+        if entry.kind == "example" and (ROOT / "plugins" / entry.plugin).is_dir()
+    ],
+)
+def test_each_example_runs_from_the_wheel(site, example):
+    coarse = {"heat-block": 0.03, "helmholtz": 0.1}.get(example, 0.15)
+    changes = [f"model.maxh={coarse}", "design.budgets=2", "design.optimizers=['greedy']"]
+    done = process("run", example, "--out", "out", *(f"--set={change}" for change in changes), path=site)
+    assert done.returncode == 0, done.stderr
+    results = oedkit.load("out")
+    assert results.bound(2) <= results.best().value < results.prior_value
+
+
+def test_a_new_plugin_works_and_the_tutorial_turns_it_into_another_pde(tmp_path):
+    assert cli("new-plugin", "fin", "fin").exit_code == 0
+    assert cli("new-plugin", "fin", "fin").exit_code == 2
+    tutorial = (ROOT / "docs/tutorial.md").read_text(encoding="utf-8")
+    edits = re.findall(r"`(fin/\S+)`:\n\n```\w+\n(.*?)```", tutorial, re.DOTALL)
+    assert len(edits) == 3
+    for stage, files in enumerate(([], edits)):
+        for name, text in files:
+            assert Path(name).is_file()
+            Path(name).write_text(text, encoding="utf-8")
+        site = pip_install(tmp_path / "fin", tmp_path / f"site{stage}")
+        assert "model fin" in process("plugins", path=site).stdout
+        assert "4 of 4 checks passed" in process("check", "fin", path=site).stdout
+        assert process("run", "fin", "--no-figures", path=site).returncode == 0
+        tests = process("-m", "pytest", "fin", command=[sys.executable], path=site)
+        assert "5 passed" in tests.stdout, tests.stdout
