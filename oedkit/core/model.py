@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from oedkit.core.arrays import Array, apply_checked
 from oedkit.core.errors import InputError
-from oedkit.core.settings import Component, Draw, name_of
+from oedkit.core.settings import Component, Draw, name_of, options_of
 from oedkit.core.space import Backdrop, Candidates, ParameterSpace
 
 
@@ -84,7 +84,7 @@ class ForwardModel(Component, ABC):
 
     def pinned(self) -> Self:
         """A copy whose options alone determine F, on any machine: for workers and for cache keys."""
-        return attrs.evolve(self) if attrs.has(type(self)) else self  # type: ignore[misc]
+        return attrs.evolve(self) if options_of(self) else self  # type: ignore[misc]
 
     @classmethod
     def draw_options(cls, draw: Draw) -> dict[str, Any]:

@@ -22,7 +22,7 @@ class Estimate(NamedTuple):
     error: Any
 
 
-@attrs.frozen(eq=False, slots=False)
+@attrs.define(eq=False, slots=False, on_setattr=attrs.setters.NO_OP)  # So that plain subclasses work too.
 class Prior(Component, ABC):
     """The distribution N(mean, L Lᵀ) on a space. Its author writes `latent_size`, L and Lᵀ.
 

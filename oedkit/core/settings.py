@@ -94,9 +94,18 @@ def option_fields(cls: type) -> list[Any]:
     return [field for field in attrs.fields(cls) if field.init] if attrs.has(cls) else []
 
 
+def is_declarative(settings: object) -> bool:
+    """Whether an object is fully described by its options. One with an `__init__` of its own is not."""
+    owner = next(base for base in type(settings).__mro__ if "__init__" in vars(base))
+    return "__attrs_attrs__" in vars(owner) or (
+        owner is object and isinstance(settings, Component) and not vars(settings)
+    )
+
+
 def options_of(settings: object) -> dict[str, Any]:
     """The arguments that would build `settings` again."""
-    return {field.alias: getattr(settings, field.name) for field in option_fields(type(settings))}
+    fields = option_fields(type(settings)) if is_declarative(settings) else []
+    return {field.alias: getattr(settings, field.name) for field in fields}
 
 
 def files_of(settings: object) -> dict[str, Path]:

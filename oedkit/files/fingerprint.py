@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from oedkit.core.settings import Component, options_of
+from oedkit.core.settings import is_declarative, options_of
 from oedkit.files.text import read_bytes
 
 
@@ -54,7 +54,7 @@ def _feed(digest: Any, value: Any) -> None:
     elif isinstance(value, type):
         packages = {base.__module__.partition(".")[0] for base in value.__mro__} - {"abc", "builtins"}
         _feed(digest, (value.__qualname__, [code_hash(name) for name in sorted(packages)]))
-    elif "__attrs_attrs__" in vars(type(value)) or (isinstance(value, Component) and not vars(value)):
+    elif is_declarative(value):
         _feed(digest, (type(value), options_of(value)))
     else:
         raise OpaqueError(type(value).__name__)

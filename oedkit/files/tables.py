@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 
@@ -102,7 +103,8 @@ def read_table(path: Path, titles: Collection[str] = (), labels: Collection[str]
     `titles` are lower-case column names that give a header away. `labels` are texts that are
     data, such as the names of candidates.
     """
-    text, labels = read_text(path), set(labels)
+    # One spelling for accents, which macOS and Windows encode differently.
+    text, labels = unicodedata.normalize("NFC", read_text(path)), set(labels)
     try:
         if declared := re.match(r'"?sep=(.)"?\n', text):
             text, delimiter = text[declared.end() - 1 :], declared[1]

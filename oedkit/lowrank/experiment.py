@@ -15,7 +15,7 @@ from oedkit.core.factorization import Factorization, LowRankFactorizer
 from oedkit.core.model import ForwardModel
 from oedkit.core.prior import Estimate, Prior
 from oedkit.core.problem import LowRankProblem
-from oedkit.core.settings import options_of
+from oedkit.core.settings import is_declarative, options_of
 from oedkit.files.cache import Cache
 from oedkit.lowrank.factorizers import ExactFactorizer, RandomizedFactorizer, factorize_rows
 from oedkit.lowrank.noise import Noise, NoiseCovariance
@@ -180,7 +180,7 @@ class Experiment:
 
     @cached_property
     def _key(self) -> str | None:
-        if self.cache.folder is None:
+        if self.cache.folder is None or not is_declarative(self.prior):
             return None
         # The space follows from the model, apart from its names, which a prior may match to columns.
         options = options_of(self.prior) | {"space": self.prior.space.names}

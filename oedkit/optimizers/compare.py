@@ -3,13 +3,15 @@
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
+from itertools import islice
+from numbers import Integral
 from typing import Any
 
 import attrs
 
 from oedkit.core.design import Design
-from oedkit.core.errors import InputError
-from oedkit.core.limits import check_limit
+from oedkit.core.errors import InputError, brief
+from oedkit.core.limits import check_limit, current_limits
 from oedkit.core.optimizer import DesignOptimizer
 from oedkit.core.problem import LowRankProblem
 from oedkit.core.settings import name_of
@@ -38,10 +40,12 @@ def compare(
     to `cache` one by one, a Dask `client` spreads the work, and `progress` hears (done, total).
     """
     chosen = resolve_optimizers(optimizers)
-    budgets = list(budgets) if isinstance(budgets, Iterable) else [budgets]
+    budgets = (
+        list(islice(budgets, 2 * current_limits().budgets)) if isinstance(budgets, Iterable) else [budgets]
+    )
     check_limit("budgets", len(budgets), "too many budgets")
-    if not budgets:
-        raise InputError("give at least one budget")
+    if not budgets or not all(isinstance(budget, Integral) for budget in budgets):
+        raise InputError(f"budgets must be one or more whole numbers, got {brief(budgets)}")
     for optimizer in chosen:
         optimizer.accept(problem.constraints.kinds)
     for budget in budgets:

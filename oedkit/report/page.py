@@ -39,19 +39,23 @@ def _data(results: Results) -> dict[str, Any]:
     meshed = scene.dimension == 2 and scene.cells is not None and size <= min(_MESH_NODES, room)
     shown = np.arange(size) if meshed else thinned(size, min(_DOTS, max(room, 100)))
     used = sorted({sensor for design in results for sensor in design.sensors})
-    sites = candidates.points
+    sites, digits = candidates.points, scene.decimals + 2
+
+    def rounded(coordinates: Array) -> Any:
+        return coordinates.round(digits).tolist()
+
     return {
         "dimension": scene.dimension,
-        "points": None if points is None else _rounded(points[shown]),
+        "points": None if points is None else rounded(points[shown]),
         "parameters": shown.tolist() if points is None else None,
         "triangles": scene.cells.tolist() if meshed and scene.cells is not None else None,
-        "edges": _rounded(scene.backdrop.points[scene.backdrop.edges]) if scene.backdrop else [],
+        "edges": rounded(scene.backdrop.points[scene.backdrop.edges]) if scene.backdrop else [],
         "count": candidates.count,
-        "candidates": None if sites is None else _rounded(sites[thinned(len(sites), _DOTS)]),
+        "candidates": None if sites is None else rounded(sites[thinned(len(sites), _DOTS)]),
         "sites": {
             sensor: {
                 "name": None if candidates.names is None else candidates.names[sensor],
-                "point": None if sites is None else sites[sensor].tolist(),
+                "point": None if sites is None else rounded(sites[sensor]),
                 "cost": None if candidates.costs is None else float(candidates.costs[sensor]),
             }
             for sensor in used
@@ -74,12 +78,6 @@ def _data(results: Results) -> dict[str, Any]:
         "bounds": [[budget, results.bound(budget)] for budget in results.budgets],
         "spectrum": results.spectrum.tolist(),
     }
-
-
-def _rounded(points: Array) -> Any:
-    """Coordinates to the six digits of their extent that a screen can use."""
-    extent = np.ptp(points.reshape(-1, points.shape[-1]), axis=0).max() if points.size else 0
-    return points.round(5 - int(np.log10(extent or 1))).tolist()
 
 
 def _quantized(values: Array) -> dict[str, Any]:

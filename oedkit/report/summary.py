@@ -40,9 +40,8 @@ def _where(results: Results, design: Design) -> str:
     if not design.budget:
         return "Place no sensor."
     if candidates.names is None and candidates.points is not None:
-        places = [
-            f"({', '.join(f'{x:.4g}' for x in candidates.points[i].round(12) + 0)})" for i in design.sensors
-        ]
+        points = candidates.points[list(design.sensors)].round(results.scene.decimals) + 0
+        places = [f"({', '.join(f'{x:.12g}' for x in point)})" for point in points]
     else:
         places = [candidates.label(sensor) for sensor in design.sensors]
     at = "at" if candidates.names or candidates.points is not None else "at the candidates"
@@ -80,7 +79,7 @@ def _evaluation(results: Results, given: Design) -> list[str]:
     best = min((design for design in results if design is not given), key=lambda design: design.value)
     sentences = [
         f"The readings of your {_count(given.budget)} {effect(results, given.value)}.",
-        f"The best design found of that size follows. {_where(results, best)}",
+        f"For comparison, the best design found of that size: {_where(results, best)}",
         _quality(results, best),
     ]
     if losses := sorted(zip(given.details["value_without"], given.sensors, strict=True)):
@@ -89,6 +88,6 @@ def _evaluation(results: Results, given: Design) -> list[str]:
             for value, sensor in (losses[-1], losses[0])
         )
         sentences.append(
-            f"Of your sensors, losing {most} would raise the value most, and losing {least} least."
+            f"In your layout, losing sensor {most} would raise the value most, and {least} least."
         )
     return sentences

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import attrs
+import numpy as np
 
 from oedkit.core.arrays import Array
 from oedkit.core.design import Design
@@ -31,6 +32,13 @@ class Scene:
         """That of the sensors, or else of the parameters; 0 where neither has coordinates."""
         points = self.coordinates if self.candidates.points is None else self.candidates.points
         return 0 if points is None else points.shape[1]
+
+    @property
+    def decimals(self) -> int:
+        """The decimals that place a point to about a thousandth of the scene, whatever its origin."""
+        given = [points for points in (self.candidates.points, self.coordinates) if points is not None]
+        extent = max((np.ptp(points, axis=0).max() for points in given), default=0)
+        return 3 - int(np.floor(np.log10(extent))) if extent else 12
 
     @property
     def field_points(self) -> Array | None:

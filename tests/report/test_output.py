@@ -81,7 +81,8 @@ def test_a_full_disk_leaves_earlier_results_whole(study, monkeypatch):
 
 KILLED = """
 import os, signal, sys, oedkit
-results, calls, replace = oedkit.run("study.toml", {"design.budgets": 5}, cache=False), iter(range(99)), os.replace
+results = oedkit.run("study.toml", {"design.budgets": 5}, cache=False)
+calls, replace = iter(range(99)), os.replace
 os.replace = lambda *paths: os.kill(os.getpid(), signal.SIGKILL) if next(calls) == 3 else replace(*paths)
 oedkit.save(results, "out", figures=False)
 """

@@ -185,3 +185,24 @@ def test_runs_at_once_share_a_cache_and_a_folder(study):
     assert results.designs == oedkit.run(study, {"design.budgets": budget}).designs
     assert len(Path("out/sensors.csv").read_text().splitlines()) == budget + 1
     assert len(list(Path("out").glob("arrays-*"))) == 1
+
+
+class Scaled(oedkit.Prior):
+    def __init__(self, space, scale):
+        super().__init__(space)
+        self.scale = scale
+
+    latent_size = 4
+
+    def apply_factor(self, latent):
+        return self.scale * latent
+
+    apply_factor_transpose = apply_factor
+
+
+def test_state_that_no_option_declares_is_never_served_from_the_cache(monkeypatch):
+    monkeypatch.setattr("oedkit.files.fingerprint.code_hash", lambda package: "as if installed")
+    model = oedkit.MatrixModel(forward=normal(6, 4))
+    for scale in (1, 2):
+        study = oedkit.Study(model, Scaled(model.space, scale), oedkit.Noise(std=1), oedkit.Plan(budgets=1))
+        assert oedkit.run(study).prior_value == pytest.approx(4 * scale**2)
