@@ -17,6 +17,17 @@ KINDS = frozenset({"require", "forbid", "min_distance", "total_cost"})
 # A distance or a sum of costs that meets its limit on paper must not fail by round-off.
 _LEEWAY = 1e-9
 _SEARCH_SECONDS = 60.0
+_SEARCH_PAIRS = 2_000_000
+
+
+class _UndecidedError(InputError):
+    """The search for a packing gave up."""
+
+    def __init__(self, budget: int) -> None:
+        super().__init__(
+            f"a search neither found nor ruled out {budget} sites that keep `min_distance`. "
+            "Lower the budget or the distance, or list fewer candidates."
+        )
 
 
 @attrs.frozen(eq=False)
@@ -130,9 +141,16 @@ class Constraints:
         for kind in sorted(self.kinds):  # Leave out each constraint that the clash does not need.
             default: dict[str, Any] = {kind: attrs.fields_dict(Constraints)[kind].default}
             looser = attrs.evolve(clash, **default)
-            clash = looser if looser._find(budget) is None else clash
+            clash = looser if looser.fits(budget) is False else clash
         names = " and ".join(f"`{kind}`" for kind in sorted(clash.kinds))
         raise InfeasibleError(f"budget {budget} clashes with {names}: no {budget} candidates meet them all")
+
+    def fits(self, budget: int) -> bool | None:
+        """Whether some design of this budget is feasible; None where a search could not tell."""
+        try:
+            return budget >= len(self.required) and self._find(budget) is not None
+        except _UndecidedError:
+            return None
 
     def _find(self, budget: int) -> Array | None:
         if budget not in self._found:
@@ -151,8 +169,16 @@ class Constraints:
         missing = budget - len(self.required)
         if len(free) < missing:
             return None
+        points = self._tree.data[free]
+        if (swept := self.fill(budget, free[np.lexsort(points.T)])) is not None:
+            return swept
+        # Sites in one cell of this grid are all too close to each other.
+        if len(np.unique(points // (self._reach / np.sqrt(points.shape[1])), axis=0)) < missing:
+            return None
         # At most one sensor in each ball of half the distance, and in each remaining close pair.
-        tree = type(self._tree)(self._tree.data[free])
+        tree = type(self._tree)(points)
+        if tree.count_neighbors(tree, self._reach) > _SEARCH_PAIRS:
+            raise _UndecidedError(budget)
         near = tree.sparse_distance_matrix(tree, self._reach / 2, output_type="ndarray")
         balls = sparse.csr_array((np.ones(len(near)), (near["i"], near["j"])), shape=(len(free),) * 2)
         pairs = tree.query_pairs(self._reach, output_type="ndarray")
@@ -170,10 +196,7 @@ class Constraints:
         if found.status == 2:
             return None
         if found.x is None:
-            raise InputError(
-                f"{_SEARCH_SECONDS:g} s of search neither found nor ruled out {budget} sites that keep "
-                "`min_distance`. Lower the budget or the distance."
-            )
+            raise _UndecidedError(budget)
         return np.concatenate([self.required, free[found.x > 0.5]])
 
     @property

@@ -51,15 +51,14 @@ def fewest_sensors(
         ):
             sensors = more
     budget = len(sensors) if problem.value(sensors) <= goal else least
-    while search.value(budget) > goal and not search.interrupted:
+    while _relaxed_bound(problem, budget) > goal or (search.value(budget) > goal and not search.interrupted):
         budget += 1
-        if not _is_feasible(problem, budget):
-            left = percent(
-                min(d.value for found in search.tried.values() for d in found) / problem.prior_value
-            )
+        if not problem.constraints.fits(budget):
+            best = min([problem.value(sensors), *map(search.value, search.tried)])
             names = " and ".join(f"`{kind}`" for kind in sorted(coupled))
             raise InfeasibleError(
-                f"target {target:g} clashes with {names}: the best design found leaves {left}"
+                f"target {target:g} clashes with {names}: "
+                f"the best design found leaves {percent(best / problem.prior_value)}"
             )
     while budget > least and not search.interrupted and search.value(budget - 1) <= goal:
         budget -= 1
@@ -81,12 +80,9 @@ def best_affordable(
     if problem.constraints.total_cost is None:
         raise InputError("the problem has no total_cost to spend")
     budgets = [len(problem.constraints.required)]
-    while _is_feasible(problem, budgets[-1] + 1):
+    while more := problem.constraints.fits(budgets[-1] + 1):
         budgets.append(budgets[-1] + 1)
-    bounds = {}
-    for budget in budgets:
-        bound = relax(problem, budget).lower_bound
-        bounds[budget] = bound - problem.truncation_slack(budget, bound)
+    bounds = {budget: _relaxed_bound(problem, budget) for budget in budgets}
     search, best = _Search(problem, optimizers, options), np.inf
     for budget in sorted(budgets, key=bounds.__getitem__):
         if bounds[budget] >= best or search.interrupted:
@@ -95,19 +91,18 @@ def best_affordable(
             best = min(best, search.value(budget))
         bounds[budget] = max(bounds[budget], search.bounds[budget])
     budget = min(k for k, found in search.tried.items() if found.best().value == best)
-    proved = attrs.evolve(search.tried[budget].best(), lower_bound=min(bounds.values())).proved_optimal
+    bound = min(bounds.values())
+    if more is None:  # More sensors might fit, but they cannot beat all allowed candidates together.
+        floor = problem.value(np.flatnonzero(problem.constraints.allowed))
+        bound = min(bound, floor - problem.truncation_slack(problem.size, floor))
+    proved = attrs.evolve(search.tried[budget].best(), lower_bound=bound).proved_optimal
     total = problem.constraints.total_cost
-    return search.result(
-        {"total_cost": total, "budget": budget, "lower_bound": min(bounds.values()), "proved": proved}
-    )
+    return search.result({"total_cost": total, "budget": budget, "lower_bound": bound, "proved": proved})
 
 
-def _is_feasible(problem: LowRankProblem, budget: int) -> bool:
-    try:
-        problem.constraints.feasible(budget)
-    except InfeasibleError:
-        return False
-    return True
+def _relaxed_bound(problem: LowRankProblem, budget: int) -> float:
+    bound = relax(problem, budget).lower_bound
+    return bound - problem.truncation_slack(budget, bound)
 
 
 class _Search:

@@ -46,3 +46,12 @@ def test_a_packing_is_found_where_taking_the_first_site_fails():
 def test_constraints_need_their_data(rules, message):
     with pytest.raises(InputError, match=message):
         Constraints(Candidates(3), **rules)
+
+
+def test_a_packing_among_very_many_candidates_is_settled_or_given_up_without_a_search():
+    points = np.random.default_rng(0).random((20_000, 2))
+    rules = Constraints(Candidates(len(points), points=points), min_distance=0.2)
+    assert rules.violation(rules.feasible(28)) is None
+    assert rules.fits(100) is False
+    with pytest.raises(InputError, match="neither found nor ruled out 50"):
+        rules.feasible(50)
