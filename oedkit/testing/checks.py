@@ -6,8 +6,7 @@ from functools import partial
 from typing import Any
 
 import attrs
-from hypothesis import HealthCheck, Phase, given, settings
-from hypothesis import strategies as st
+from hypothesis import HealthCheck, Phase, given, settings, strategies as st
 
 from oedkit.core.errors import InputError, unknown
 from oedkit.registry import Registry, installed

@@ -1,0 +1,52 @@
+# The public API. Type checkers read this file, and so does `__init__.py`.
+
+from .core.arrays import Array as Array
+from .core.constraints import Constraints as Constraints
+from .core.criterion import Criterion as Criterion, Reduction as Reduction
+from .core.design import Design as Design
+from .core.errors import InfeasibleError as InfeasibleError, InputError as InputError, Notice as Notice
+from .core.factorization import Factorization as Factorization, LowRankFactorizer as LowRankFactorizer
+from .core.limits import Limits as Limits
+from .core.model import Adjoint as Adjoint, ForwardModel as ForwardModel
+from .core.optimizer import DesignOptimizer as DesignOptimizer
+from .core.prior import Estimate as Estimate, Prior as Prior
+from .core.problem import Expansion as Expansion, LowRankProblem as LowRankProblem
+from .core.settings import Draw as Draw, option as option
+from .core.space import Candidates as Candidates, ParameterSpace as ParameterSpace
+from .files.archive import load_factorization as load_factorization, save_factorization as save_factorization
+from .files.cache import Cache as Cache
+from .files.formula import Formula as Formula
+from .files.matrices import read_dense as read_dense
+from .hookspecs import hookimpl as hookimpl
+from .lowrank.criteria import GoalCriterion as GoalCriterion
+from .lowrank.experiment import Experiment as Experiment
+from .lowrank.factorizers import (
+    ExactFactorizer as ExactFactorizer,
+    RandomizedFactorizer as RandomizedFactorizer,
+)
+from .lowrank.logdet import LogDetProblem as LogDetProblem
+from .lowrank.noise import Noise as Noise
+from .lowrank.posterior import Posterior as Posterior
+from .lowrank.trace import TraceProblem as TraceProblem
+from .models.function import FunctionModel as FunctionModel
+from .models.matrix import DirectModel as DirectModel, MatrixModel as MatrixModel
+from .models.sensors import Sensors as Sensors
+from .optimizers.auto import Auto as Auto
+from .optimizers.bounds import lower_bound as lower_bound
+from .optimizers.compare import compare as compare
+from .optimizers.comparison import Comparison as Comparison
+from .optimizers.exact import Exact as Exact
+from .optimizers.exchange import Exchange as Exchange
+from .optimizers.greedy import Greedy as Greedy
+from .optimizers.random import Random as Random
+from .optimizers.reddom import RedDomP as RedDomP
+from .optimizers.relaxation import relax as relax
+from .optimizers.sizing import best_affordable as best_affordable, fewest_sensors as fewest_sensors
+from .report.output import save as save
+from .report.stored import load as load
+from .study.evaluate import evaluate as evaluate
+from .study.file import load_study as load_study
+from .study.reconstruct import reconstruct as reconstruct
+from .study.results import Results as Results
+from .study.run import run as run
+from .study.study import Plan as Plan, Study as Study, Truth as Truth
