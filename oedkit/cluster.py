@@ -2,6 +2,7 @@
 
 import hashlib
 import importlib.util
+import itertools
 import logging
 import pickle
 import tempfile
@@ -10,6 +11,7 @@ import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -89,10 +91,13 @@ class Shared:
 
         # As bytes, so that a missing plugin shows in our own code and not in Dask's.
         jobs = {key: cloudpickle.dumps((function, task)) for key, task in tasks.items()}
+        # Left alone, Dask would queue them all on the one worker that holds the payload.
+        workers = itertools.cycle(sorted(self._client.nthreads()) or [None])
+        submit = partial(self._client.submit, _work, self._token, self._payload, pure=False)
         with _large_graphs():
             keys = {
-                self._client.submit(_work, self._token, self._payload, job, pure=False): k
-                for k, job in jobs.items()
+                submit(job, workers=worker, allow_other_workers=worker is not None): key
+                for (key, job), worker in zip(jobs.items(), workers, strict=False)
             }
         try:
             for future in as_completed(keys, loop=self._client.loop):

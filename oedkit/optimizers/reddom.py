@@ -39,12 +39,12 @@ class RedDomP(DesignOptimizer):
         """The sensors that the continuation reaches from the relaxed optimum."""
         on = relaxed.dominant
         free = np.setdiff1d(np.flatnonzero(relaxed.weights), on)
-        # A slight tilt breaks symmetries the same way every time; round-off would not.
-        weights = relaxed.weights[free] * (1 - 1e-6 * np.arange(len(free)) / max(len(free), 1))
-        power = 1.0
+        weights, power = relaxed.weights[free], 1.0
         while len(free) > budget - len(on) > 0 and power > _SMALLEST_POWER:
             power *= 1 - self.delta
-            z = weights**power
+            # A slight tilt breaks symmetries the same way every time; round-off would not. Each
+            # step needs its own, since a step that is still convex levels the last one.
+            z = weights**power * (1 - 1e-4 * np.arange(len(free)) / len(free))
             z = rebalanced(z * min((budget - len(on)) / z.sum(), 1), budget - len(on), -z)
             previous = np.inf
             for iterate in islice(iterates(_Powered(problem, on, free, power), z, 0), 30):
