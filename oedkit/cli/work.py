@@ -13,7 +13,7 @@ from oedkit.cluster import connect
 from oedkit.core.errors import InputError, listing
 from oedkit.optimizers.comparison import format_table
 from oedkit.report.output import save
-from oedkit.report.summary import answer
+from oedkit.report.summary import answer, place
 from oedkit.study.file import parse_assignment
 from oedkit.study.results import Results
 
@@ -43,7 +43,7 @@ def work(
         _print_results(results)
     else:
         record = results.record
-        print(f"Used {record['readings']} readings; {record['missing']} were missing.")
+        print(f"Readings used: {record['readings']}; missing: {record['missing']}.")
     print(f"Wrote to {out}: {listing(path.name for path in files if path.suffix != '.npz')}")
     if isinstance(results, Results) and results.interrupted:
         raise typer.Exit(130)
@@ -57,9 +57,12 @@ def _print_results(results: Results) -> None:
         print(f"({len(shown)} of {len(budgets)} budgets; the report has all)")
     print("", *answer(results), sep="\n")
     if without := results.featured.details.get("value_without"):
-        given, label = results.featured, results.scene.candidates.label
+        given = results.featured
         losses = sorted(zip(without, given.sensors, strict=True), reverse=True)[:_TABLE_ROWS]
-        rows = [[label(sensor), f"{value:.6g}", f"{value - given.value:+.3g}"] for value, sensor in losses]
+        rows = [
+            [place(results, sensor), f"{value:.6g}", f"{value - given.value:+.3g}"]
+            for value, sensor in losses
+        ]
         print("", format_table([["sensor", "value without", "increase"], *rows]), sep="\n")
     if simulated := results.record.get("reconstruction"):
         print(

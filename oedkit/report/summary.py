@@ -31,6 +31,15 @@ def effect(results: Results, value: float) -> str:
     return f"take the criterion from {prior:.5g} to {value:.5g}"
 
 
+def place(results: Results, sensor: int) -> str:
+    """A sensor as its user knows it: by name, or else by coordinates, or else by index."""
+    candidates = results.scene.candidates
+    if candidates.names is not None or candidates.points is None:
+        return candidates.label(sensor)
+    point = candidates.points[sensor].round(results.scene.decimals) + 0
+    return f"({', '.join(f'{x:.12g}' for x in point)})"
+
+
 def _count(number: int) -> str:
     return f"{number} sensor{'' if number == 1 else 's'}"
 
@@ -39,11 +48,7 @@ def _where(results: Results, design: Design) -> str:
     candidates = results.scene.candidates
     if not design.budget:
         return "Place no sensor."
-    if candidates.names is None and candidates.points is not None:
-        points = candidates.points[list(design.sensors)].round(results.scene.decimals) + 0
-        places = [f"({', '.join(f'{x:.12g}' for x in point)})" for point in points]
-    else:
-        places = [candidates.label(sensor) for sensor in design.sensors]
+    places = [place(results, sensor) for sensor in design.sensors]
     at = "at" if candidates.names or candidates.points is not None else "at the candidates"
     where = f"Place {_count(design.budget)} {at} {listing(places, 8)}."
     return f"{where} The readings {effect(results, design.value)}."
@@ -84,10 +89,10 @@ def _evaluation(results: Results, given: Design) -> list[str]:
     ]
     if losses := sorted(zip(given.details["value_without"], given.sensors, strict=True)):
         most, least = (
-            f"{results.scene.candidates.label(sensor)} ({value - given.value:+.3g})"
+            f"{place(results, sensor)}, by {value - given.value:.3g}"
             for value, sensor in (losses[-1], losses[0])
         )
         sentences.append(
-            f"In your layout, losing sensor {most} would raise the value most, and {least} least."
+            f"In your layout, the value rises most on losing sensor {most}, and least on losing {least}."
         )
     return sentences
