@@ -1,6 +1,9 @@
 """Bytes to text, whichever program saved them."""
 
 import codecs
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from oedkit.core.errors import InputError, notify
@@ -46,3 +49,11 @@ def read_text(path: Path) -> str:
     if "\0" in text:
         raise InputError(f"{path}: this is not a text file")
     return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
+
+
+@contextmanager
+def temporary_file(data: bytes, suffix: str) -> Iterator[Path]:
+    """A file with these contents, for libraries that read only from paths."""
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder, f"copy{suffix}")).write_bytes(data)
+        yield path

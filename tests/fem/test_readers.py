@@ -55,6 +55,16 @@ def test_a_truncated_or_empty_file_is_refused(name, fraction):
         read_mesh(name)
 
 
+@pytest.mark.parametrize("name", ["text.msh", "binary.msh"])
+def test_all_groups_of_a_file_by_gmsh_itself(name):
+    """Two unit squares, saved with all elements. Some have no group, some two, and one is reversed."""
+    mesh = read_mesh(Path(__file__).parent / "gmsh-4.1" / name)
+    assert {region: mesh.volume(region) for region in mesh.regions} == pytest.approx(
+        {"west": 1, "9": 1, "untagged": 1}
+    )
+    assert {side: mesh.surface(side) for side in mesh.boundaries} == pytest.approx({"west": 1, "ends": 2})
+
+
 def test_a_plane_netgen_mesh():
     square = occ.Rectangle(2, 1).Face()
     square.faces.name, square.edges.Max(occ.Y).name = "plate", "lid"
