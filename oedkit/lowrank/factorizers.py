@@ -38,7 +38,7 @@ class RandomizedFactorizer(LowRankFactorizer):
         Q, R = np.zeros((prior.latent_size, 0)), np.zeros((0, rows))
         errors = np.sqrt(squared_rows(probed) / _PROBES)
         scale = _row_scale(errors, model, self.tolerance)
-        size = 24
+        size = 32  # Solves in blocks of this size cost little more than in blocks of 8.
         while len(R) < cap:
             sketch = rng.standard_normal((rows, min(size, cap - len(R)))) / scale[:, None]
             block = _extend(Q, prior.factor_transpose(model.transpose(sketch)))
