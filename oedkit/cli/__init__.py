@@ -1,6 +1,7 @@
 """The command line: a thin layer on the Python API. Commands import what they need, so `--help` is quick."""
 
 import gc
+import os
 from pathlib import Path
 from typing import Annotated
 
@@ -39,6 +40,8 @@ def main() -> None:
     """The `oedkit` command."""
     # Most objects here belong to imported modules. Sweeping them, and again at exit, costs 0.4 s.
     gc.set_threshold(100_000)
+    # The work holds BLAS to one thread anyway. Three copies of it would each start a pool, for 0.4 s.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         app(prog_name="oedkit")
     finally:
