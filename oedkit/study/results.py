@@ -1,6 +1,7 @@
 """What a run leaves behind: plain data, the same whether fresh or loaded."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import attrs
@@ -33,7 +34,7 @@ class Scene:
         points = self.coordinates if self.candidates.points is None else self.candidates.points
         return 0 if points is None else points.shape[1]
 
-    @property
+    @cached_property
     def decimals(self) -> int:
         """The decimals that place a point to about a thousandth of the scene, whatever its origin."""
         given = [points for points in (self.candidates.points, self.coordinates) if points is not None]
