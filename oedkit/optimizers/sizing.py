@@ -53,13 +53,13 @@ def fewest_sensors(
     budget = len(sensors) if problem.value(sensors) <= goal else least
     while _relaxed_bound(problem, budget) > goal or (search.value(budget) > goal and not search.interrupted):
         budget += 1
-        if not problem.constraints.fits(budget):
+        if not (fits := problem.constraints.fits(budget)):
             best = min([problem.value(sensors), *map(search.value, search.tried)])
             names = " and ".join(f"`{kind}`" for kind in sorted(coupled))
-            raise InfeasibleError(
-                f"target {target:g} clashes with {names}: "
-                f"the best design found leaves {percent(best / problem.prior_value)}"
-            )
+            found = f"the best design found leaves {percent(best / problem.prior_value)}"
+            if fits is False and all(search.exceeds(k, goal) for k in reversed(range(least, budget))):
+                raise InfeasibleError(f"target {target:g} clashes with {names}: {found}")
+            raise InputError(f"target {target:g} was neither reached nor ruled out under {names}: {found}")
     while budget > least and not search.interrupted and search.value(budget - 1) <= goal:
         budget -= 1
 

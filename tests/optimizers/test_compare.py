@@ -118,6 +118,21 @@ def test_an_unreachable_target_says_why(rules, message):
         oedkit.fewest_sensors(SETUP.problem(**rules), 0.3 if rules else 1e-6)
 
 
+def test_a_target_that_a_weak_optimizer_misses_is_no_clash():
+    problem = SETUP.problem(total_cost=7.5)
+    target = 1.000001 * min(best_values(problem).values()) / problem.prior_value
+    assert oedkit.fewest_sensors(problem, target).question["reached"]
+    with pytest.raises(oedkit.InputError, match="neither reached nor ruled out") as error:
+        oedkit.fewest_sensors(problem, target, [oedkit.Random(draws=1)])
+    assert not isinstance(error.value, oedkit.InfeasibleError)
+
+
+def test_a_packing_search_that_gives_up_is_no_clash(monkeypatch):
+    monkeypatch.setattr(oedkit.Constraints, "fits", lambda self, budget: None)
+    with pytest.raises(oedkit.InputError, match="neither reached nor ruled out"):
+        oedkit.fewest_sensors(SETUP.problem(total_cost=4), 0.3)
+
+
 @pytest.mark.parametrize("total", [0.5, 4, 7.5, 100])
 def test_a_total_cost_is_spent_on_any_number_of_sensors(total):
     problem = SETUP.problem(total_cost=total)
