@@ -16,6 +16,7 @@ from oedkit.report.conditions import scenario_table
 from oedkit.report.output import save
 from oedkit.report.summary import answer, learnt, place
 from oedkit.study.file import parse_assignment
+from oedkit.study.reconstruct import Reconstruction
 from oedkit.study.results import Results
 from oedkit.validation.heldout import held_out_table
 
@@ -44,17 +45,21 @@ def work(
     if isinstance(results, Results):
         _print_results(results)
     else:
-        record = results.record
-        for note in record.get("log", ()):
-            print(note)
-        if results.times:
-            print(f"{len(results.times)} estimates, one for each time: {listing(results.times, 3)}.")
-        print(f"Readings used: {record['readings']}; missing: {record['missing']}.")
-        if approximation := record.get("approximation"):
-            print(approximation["statement"])
+        _print_estimate(results)
     print(f"Wrote to {out}: {listing(path.name for path in files if path.suffix != '.npz')}")
     if isinstance(results, Results) and results.interrupted:
         raise typer.Exit(130)
+
+
+def _print_estimate(estimate: Reconstruction) -> None:
+    record = estimate.record
+    for note in record.get("log", ()):
+        print(note)
+    if estimate.times:
+        print(f"{len(estimate.times)} estimates, one for each time: {listing(estimate.times, 3)}.")
+    print(f"Readings used: {record['readings']}; missing: {record['missing']}.")
+    if approximation := record.get("approximation"):
+        print(approximation["statement"])
 
 
 def _print_results(results: Results) -> None:
