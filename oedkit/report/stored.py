@@ -16,6 +16,8 @@ from oedkit.storage.archive import FORMAT, check_format, read_archive, write_arc
 from oedkit.study.results import Results, Scene
 
 _OWN_KEYS = ("format", "designs", "interrupted", "question", "arrays", "files")
+_ARRAYS = ("spectrum", "prior_variance", "variances", "typical_errors")
+_SCENE = ("coordinates", "cells", "components", "intervals", "names", "unit")
 
 
 def document(results: Results, arrays: str) -> dict[str, Any]:
@@ -27,6 +29,7 @@ def document(results: Results, arrays: str) -> dict[str, Any]:
             "sensors": design.sensors,
             "value": design.value,
             "value_error": design.value_error if math.isfinite(design.value_error) else None,
+            "typical_error": results.typical_error(design),
             "blind": design.blind,
             "lower_bound": design.lower_bound,
             "proved_optimal": design.proved_optimal,
@@ -51,11 +54,9 @@ def archive(results: Results) -> bytes:
     """The arrays, as the bytes of an .npz file."""
     scene = results.scene
     groups = {
-        "results": {key: getattr(results, key) for key in ("spectrum", "prior_variance", "variances")},
+        "results": {key: getattr(results, key) for key in _ARRAYS},
         "reconstructions": results.reconstructions,
-        "scene": {
-            key: getattr(scene, key) for key in ("coordinates", "cells", "components", "intervals", "names")
-        },
+        "scene": {key: getattr(scene, key) for key in _SCENE},
         "candidates": attrs.asdict(scene.candidates, recurse=False),
         "backdrop": attrs.asdict(scene.backdrop, recurse=False) if scene.backdrop else {},
         "patches": attrs.asdict(scene.patches, recurse=False) if scene.patches else {},

@@ -160,6 +160,19 @@ def _merged(old: Any, new: Any) -> Any:
     return old | {key: _merged(old.get(key), value) for key, value in new.items()}
 
 
+def _take_unit(model_class: type, table: dict[str, Any]) -> str:
+    """Take the unknown's `unit` out of [model]. A model with an option of that name keeps the key."""
+    own = [field.alias for field in option_fields(model_class) if field.alias != "sensors"]
+    if "unit" in own:
+        return ""
+    with blame("[model]"):
+        if stray := [key for key in table if key not in ("name", "unit", *own)]:
+            raise unknown("key", stray[0], [*own, "unit"])
+        if not isinstance(unit := table.pop("unit", ""), str):
+            raise InputError(f'unit must be text, such as "W/m³"; got {brief(unit)}')
+    return unit
+
+
 def _build(tables: dict[str, Any], folder: Path, name: str) -> Study:
     check_format(name, tables.get("format", 1))
     for key, table in tables.items():
@@ -222,6 +235,8 @@ def _build(tables: dict[str, Any], folder: Path, name: str) -> Study:
                 raise unknown("key", stray[0], ("name", "weight", *PARTS))
             plain = Scenario(entry.get("name", ""), weight=entry.get("weight", 1.0))
             own = {key: _changed(key, tables.get(key, {}), entry[key]) for key in PARTS if key in entry}
+            if "model" in own and _take_unit(named("model", own)[0], own["model"]):
+                raise InputError("all scenarios have the same unknown, so its `unit` belongs in [model]")
             parts = {"noise": build("noise", Noise, own["noise"])} if "noise" in own else {}
             if "model" in own or "prior" in own:
                 parts["model"], parts["prior"] = model_and_prior(
@@ -242,6 +257,7 @@ def _build(tables: dict[str, Any], folder: Path, name: str) -> Study:
             if "factorizer" in tables
             else None
         )
+        unit = _take_unit(named("model", tables)[0], tables["model"])
         model, prior = model_and_prior(tables)
         scenarios = [scenario(entry, model) for entry in _scenario_tables(tables)]
         plan = attrs.evolve(plan, optimizers=optimizers, criterion=criterion)
@@ -256,4 +272,5 @@ def _build(tables: dict[str, Any], folder: Path, name: str) -> Study:
         limits=limits,
         seed=seed,
         name=name,
+        unit=unit,
     )

@@ -21,6 +21,7 @@ from oedkit.study.file import load_study
 from oedkit.study.nonlinear import design_approximation
 from oedkit.study.results import Results, Scene
 from oedkit.study.study import Study
+from oedkit.study.typical import typical_errors
 from oedkit.threads import serial_blas
 
 Source: TypeAlias = Study | str | Path | Mapping[str, Any]
@@ -98,13 +99,14 @@ class Job:
         widest = max(factorizations, key=lambda factorization: factorization.rank)
         with self.stage("fields"):
             fields = {sensors: stated.variance(sensors) for sensors in {d.sensors for d in found}}
-            scene = Scene.of(model)
+            scene, criterion = Scene.of(model, self.study.unit), self.study.design.resolved_criterion()
+            errors, more["typical_error"] = typical_errors(criterion, stated, found)
         summary = {
             "parameters": model.space.size,
             "candidates": model.candidates.count,
             "rank": widest.rank,
             "prior_value": problem.prior_value,
-            "criterion": name_of(self.study.design.resolved_criterion()),
+            "criterion": name_of(criterion),
             "rows_per_sensor": problem.rows_per_sensor,
             "factorization_error": max(each.error for each in factorizations),
             "factorization_converged": all(each.converged for each in factorizations),
@@ -125,6 +127,7 @@ class Job:
             spectrum=widest.spectrum,
             prior_variance=stated.prior_variance(),
             variances=np.array([fields[design.sensors] for design in found]),
+            typical_errors=errors,
         )
 
 

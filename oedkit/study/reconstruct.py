@@ -114,7 +114,7 @@ def reconstruct(
             sensors=tuple(sensor for sensor, row in zip(data.sensors, read, strict=True) if row.any()),
             plausible=plausible,
             names=model.space.names,
-            scene=Scene.of(experiment.model),
+            scene=Scene.of(experiment.model, job.study.unit),
             record={**record, **{key: value for key, value in extras.items() if value}, **job.record()},
             times=data.times,
             fits=fits,

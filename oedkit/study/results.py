@@ -13,6 +13,7 @@ from oedkit.core.errors import InputError
 from oedkit.core.model import ForwardModel
 from oedkit.core.space import Backdrop, Candidates, Patches
 from oedkit.optimizers.comparison import Comparison
+from oedkit.study.typical import root_mean
 from oedkit.validation.heldout import HeldOut
 
 
@@ -31,12 +32,15 @@ class Scene:
     intervals: Array | None = None
     names: Sequence[str] | None = None
     patches: Patches | None = None
+    unit: str = ""
+    """The unknown's unit; empty if the study gives none."""
 
     @classmethod
-    def of(cls, model: ForwardModel) -> "Scene":
+    def of(cls, model: ForwardModel, unit: str = "") -> "Scene":
         space, base = model.space, model.space.base
         shown = (base.coordinates, base.cells, model.backdrop())
-        return cls(model.candidates, *shown, space.components, space.intervals, base.names, base.patches)
+        layout = (space.components, space.intervals, base.names, base.patches)
+        return cls(model.candidates, *shown, *layout, unit=unit)
 
     def painted(self) -> tuple["Scene", Any]:
         """The scene with its zones as cells, and what indexes the nodes' values to give that scene's."""
@@ -123,13 +127,44 @@ class Results(Comparison):
     """The posterior variance, with a row for each design."""
     reconstructions: Mapping[str, Array]
     """The simulated "truth", and its estimates from the "optimized" and the best "random" design."""
+    typical_errors: Array | None = None
+    """One for each design; None if the results were stored without them."""
 
     def variance(self, design: Design | None = None) -> Array:
         """The posterior variance of each parameter, for one of the designs; by default the featured one."""
-        design = design or self.featured
+        return self.variances[self._index(design or self.featured)]
+
+    def typical_error(self, of: Design | float | None = None) -> float | None:
+        """The root of the mean variance that a design leaves, by default the featured one.
+
+        A number is taken as a value of the criterion, such as a bound. That gives None where the criterion
+        is no variance, as does everything in results that were stored without typical errors.
+        """
+        if self.typical_errors is None:
+            return None
+        if of is None or isinstance(of, Design):
+            return float(self.typical_errors[self._index(of or self.featured)])
+        return self.held_out_error(of) if self.record["typical_error"]["from_value"] else None
+
+    def held_out_error(self, squared: float) -> float | None:
+        """A figure of `validation` as a typical error. Those are squared errors under every criterion."""
+        entry = self.record.get("typical_error")
+        return root_mean(squared, entry["measure"]) if entry else None
+
+    @property
+    def prior_typical_error(self) -> float | None:
+        """The typical error without sensors."""
+        return self.record.get("typical_error", {}).get("prior")
+
+    @property
+    def error_unit(self) -> str:
+        """The unit of the typical error: the unknown's, except for the quantities of a goal's matrix."""
+        return "" if self.record.get("typical_error", {}).get("of") == "quantities" else self.scene.unit
+
+    def _index(self, design: Design) -> int:
         for index, own in enumerate(self.designs):
             if own.sensors == design.sensors:
-                return self.variances[index]
+                return index
         raise InputError("this design is not among the results")
 
     @property

@@ -1,6 +1,7 @@
 """A whole study as one value."""
 
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
@@ -175,6 +176,9 @@ class Study:
     seed: int = attrs.field(default=0, kw_only=True)
     name: str = attrs.field(default="study", kw_only=True)
     """What messages and the report call it."""
+    unit: str = option(
+        "", doc='The unknown\'s unit, such as "W/m³". It labels the output, and converts nothing.'
+    )
     notices: list[str] = attrs.field(factory=list, init=False)
     """Those that were given while it was read. Each run's record repeats them."""
 
@@ -182,6 +186,8 @@ class Study:
         """Raise an `InputError` for anything that is wrong and can be seen without a PDE solve."""
         with self.limits.applied(), blame(self.name):
             with blame("[model]"):
+                if any(unicodedata.category(character) == "Cc" for character in self.unit):
+                    raise InputError(f"unit must be one line of plain text, got {brief(self.unit)}")
                 space, _ = self.model.space, self.model.sensor_kinds
             with blame("[sensors]"):
                 candidates = self.model.candidates
@@ -257,8 +263,9 @@ class Study:
             "criterion": name_of(criterion),
         }
         unused = () if self.scenarios or self.design.failures else ("combine", "failures")
+        unit = {"unit": self.unit} if self.unit else {}
         tables = {
-            "model": {"name": name_of(self.model), **_table(self.model, "sensors")},
+            "model": {"name": name_of(self.model), **unit, **_table(self.model, "sensors")},
             "sensors": _table(getattr(self.model, "sensors", None)),
             "prior": {"name": name_of(self.prior), **_table(self.prior, "space")},
             "noise": _table(self.noise),

@@ -1,0 +1,45 @@
+"""The typical error: the root of the mean variance, which has the unknown's own unit."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from oedkit.core.arrays import Array
+from oedkit.core.criterion import Criterion
+from oedkit.criteria.standard import GoalCriterion
+from oedkit.optimizers.comparison import Comparison
+from oedkit.study.cases import Stated
+from oedkit.validation.measures import Quantities, measure_of, measured
+
+
+def root_mean(squares: float, measure: float) -> float:
+    """The typical error, from squared errors that were integrated over a domain of this measure."""
+    return math.sqrt(max(squares, 0) / measure) if measure > 0 else 0.0
+
+
+def typical_errors(criterion: Criterion, stated: Stated, found: Comparison) -> tuple[Array, dict[str, Any]]:
+    """Each design's typical error, and the record's entry on what it means.
+
+    Where the criterion is no variance, the designs are scored once more, by A.
+    """
+    variance, problem = measured(criterion), stated.problem
+    values = [design.value for design in found]
+    if variance is not criterion:
+        parts = [case.experiment.problem(variance) for case in stated.cases]
+        problem = Stated(stated.cases, parts, stated.how, stated.failures).problem
+        values = [problem.value(design.sensors) for design in found]
+    prior = stated.leading.experiment.prior
+    if isinstance(error := measure_of(variance, prior), Quantities):
+        of, measure = "quantities", float(len(error.matrix))
+    else:
+        of = "region" if isinstance(variance, GoalCriterion) else "unknown"
+        # A vector's components add up, so that the error is that of the whole vector.
+        measure = float(error.gram.sum()) / prior.space.split_shape[2]
+    entry = {
+        "of": of,
+        "measure": measure,
+        "from_value": variance is criterion,
+        "prior": root_mean(problem.prior_value, measure),
+    }
+    return np.array([root_mean(value, measure) for value in values]), entry
