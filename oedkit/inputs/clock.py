@@ -17,6 +17,8 @@ from oedkit.inputs.timestamps import DAY, SECONDS, Stamp, parse_duration, parse_
 
 # A log so many times longer than the model's times suggests that these are not in seconds.
 _LONG_LOG = 20
+# A log and the model may differ in length by this share, since months are not equally long.
+_SAME_LENGTH = 0.1
 
 
 @attrs.frozen
@@ -103,7 +105,7 @@ class Clock:
         moments, ranks = np.unique(instants, return_inverse=True)
         fits = len(moments) == len(model) and spaced_alike(moments, model)
         if not fits or (
-            self.time_unit and not np.isclose(np.ptp(moments), np.ptp(model) * self.unit, rtol=0.1)
+            self.time_unit and not np.isclose(np.ptp(moments), np.ptp(model) * self.unit, rtol=_SAME_LENGTH)
         ):
             raise InputError(
                 f"{column.path}: the log begins at {first}, but when is the model's t = 0? Give --start with "

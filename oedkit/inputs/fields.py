@@ -10,7 +10,7 @@ import numpy as np
 from oedkit.core.arrays import Array
 from oedkit.core.errors import InputError, listing, notify, unknown
 from oedkit.inputs.labelled import Labelled
-from oedkit.inputs.matching import Sites, find_sites
+from oedkit.inputs.matching import ROUNDED, Sites, find_sites
 from oedkit.inputs.netcdf import Variable, number_texts
 from oedkit.inputs.tables import NAME, Table
 
@@ -28,8 +28,6 @@ _NAMES = re.compile(rf"((station|site|sensor)_?)?({'|'.join(NAME)})s?", re.IGNOR
 _ENSEMBLE = re.compile(r"member(_id)?|realization|ens(emble)?|number|run|sample", re.IGNORECASE)
 # Attributes that name variables which describe another one.
 _REFERENCES = ("bounds", "climatology", "coordinates", "grid_mapping", "ancillary_variables", "cell_measures")
-# Rounded coordinates miss their place by less than this share of the way to the next one.
-_ROUNDED = 0.05
 
 
 @attrs.frozen(eq=False)
@@ -321,5 +319,5 @@ def _nearest(places: Array, points: Array, *, spherical: bool) -> Array:
         turn = 360 * np.eye(places.shape[1])[0]
         owners, places = np.tile(usable, 3), np.vstack([places, places - turn, places + turn])
     distances, nearest = KDTree(places).query(points, k=2)
-    found = np.where(distances[:, 0] < _ROUNDED * distances[:, 1], owners[nearest[:, 0]], -1)
+    found = np.where(distances[:, 0] < ROUNDED * distances[:, 1], owners[nearest[:, 0]], -1)
     return np.where(np.bincount(found + 1)[found + 1] == 1, found, -1)

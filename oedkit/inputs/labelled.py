@@ -16,7 +16,7 @@ from oedkit.inputs.matching import Sites, find_sites, match_sites
 from oedkit.inputs.suspects import ends_in_sum, equals, fill_cells, is_summary
 
 Owner = Sites | Candidates | ParameterSpace
-_CELLS_NAMED = 4
+_CELLS_NAMED = 4  # In a message, which should fit a line or two.
 
 
 @attrs.frozen(eq=False)

@@ -12,8 +12,8 @@ from oedkit.core.errors import InputError, listing, notify
 from oedkit.core.space import Candidates
 from oedkit.core.sphere import check_degrees, comparable
 from oedkit.inputs.kinds import has_kinds, reads_alike, sites_with_kinds, spelled
-from oedkit.inputs.matching import SAME_POINT
-from oedkit.inputs.sites import ROUNDED, check_coordinates, listed_sensors, offset_from, read_layout, sites_in
+from oedkit.inputs.matching import ROUNDED, SAME_POINT
+from oedkit.inputs.sites import check_coordinates, listed_sensors, offset_from, read_layout, sites_in
 from oedkit.inputs.sources import is_frame, is_table
 from oedkit.inputs.tables import AXES, NAME, Table
 

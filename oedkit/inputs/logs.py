@@ -72,6 +72,23 @@ def wide_log(table: Table, candidates: Candidates, needs_times: bool) -> Log | N
     if needs_times and not clock:
         raise InputError(f"{table.path}: the titles name sensors, but no column has times; title it `time`")
     columns = sorted(found)
+    _check_titles(table, candidates, found, within)
+    table, times = _timed_rows(table, clock, columns)
+    others = [column for column in range(len(header)) if column not in {*found, *clock}]
+    if strays := [header[column] for column in _measured(table, others)]:
+        notify(f"{table.path}: the columns {listing(strays, 8)} name no sensor, and are left out")
+    count = len(table.rows)
+    rows, sensors = np.repeat(range(count), len(columns)), np.tile([found[i] for i in columns], count)
+    values = table.numbers(columns, gaps=True).ravel()
+    unused = [header[column] for column in others if header[column]]
+    return Log(times, candidates, rows, sensors, values, True, unused, timed=bool(clock))
+
+
+def _check_titles(
+    table: Table, candidates: Candidates, found: dict[int, int], within: dict[int, int]
+) -> None:
+    """Refuse two columns for one sensor, and say which titles were matched by a word within them."""
+    header, columns = table.header or [], sorted(found)
     for sensor in set(found.values()):
         if len(titles := [header[column] for column in columns if found[column] == sensor]) > 1:
             raise InputError(
@@ -83,15 +100,6 @@ def wide_log(table: Table, candidates: Candidates, needs_times: bool) -> Log | N
             f"{table.path}: the columns {listing((header[i] for i in within), 4)} are taken for the sensors "
             f"{listing(map(candidates.label, within.values()), 4)}"
         )
-    table, times = _timed_rows(table, clock, columns)
-    others = [column for column in range(len(header)) if column not in {*found, *clock}]
-    if strays := [header[column] for column in _measured(table, others)]:
-        notify(f"{table.path}: the columns {listing(strays, 8)} name no sensor, and are left out")
-    count = len(table.rows)
-    rows, sensors = np.repeat(range(count), len(columns)), np.tile([found[i] for i in columns], count)
-    values = table.numbers(columns, gaps=True).ravel()
-    unused = [header[column] for column in others if header[column]]
-    return Log(times, candidates, rows, sensors, values, True, unused, timed=bool(clock))
 
 
 def long_log(table: Table, identify: Identify, readings: int, timed: bool) -> Log | None:
@@ -112,17 +120,23 @@ def long_log(table: Table, identify: Identify, readings: int, timed: bool) -> Lo
         titles = listing(header[column] for column in measured)
         raise InputError(f"{table.path}: any of {titles} may hold the readings; title that column `value`")
     table, times = _timed_rows(table, clock, measured)
+    sensors, candidates = _sensor_of_each_row(table, who, identify)
+    values = table.numbers(measured, gaps=True).ravel()
+    unused = [header[column] for column in others if column not in measured and header[column]]
+    return Log(times, candidates, np.arange(len(sensors)), sensors, values, False, unused)
+
+
+def _sensor_of_each_row(table: Table, who: list[int], identify: Identify) -> tuple[Array, Candidates]:
+    """Identify each sensor once, from its first row. `who` are the columns that describe it."""
     keys = list(zip(*map(table.text, who), strict=True))
     first: dict[tuple[str, ...], int] = {}
     for row, key in enumerate(keys):
         first.setdefault(key, row)
-    titles_of_sensors = [_sensor_title(header[column]) for column in who]
-    listed = attrs.evolve(take(table, [*first.values()]), header=titles_of_sensors, rows=[*map(list, first)])
+    titles = [_sensor_title((table.header or [])[column]) for column in who]
+    listed = attrs.evolve(take(table, [*first.values()]), header=titles, rows=[*map(list, first)])
     indices, candidates = identify(listed)
     index = dict(zip(first, indices, strict=True))
-    sensors, values = np.array([index[key] for key in keys]), table.numbers(measured, gaps=True).ravel()
-    unused = [header[column] for column in others if column not in measured and header[column]]
-    return Log(times, candidates, np.arange(len(keys)), sensors, values, False, unused)
+    return np.array([index[key] for key in keys]), candidates
 
 
 def _sensor_title(title: str) -> str:

@@ -20,6 +20,8 @@ from oedkit.inputs.tables import column_key
 _JOINT = re.compile(r"(?<=[\W_])|(?=[\W_])|(?<=\d)(?=\D)|(?<=\D)(?=\d)|(?<=[a-z])(?=[A-Z])|^|$")
 # A title with more joints is a sentence, and its cuts grow as their square.
 _MOST_JOINTS = 24
+# Rounded coordinates miss their place by less than this share of the way to the next one.
+ROUNDED = 0.05
 # What R, MATLAB, pandas and spreadsheets call columns that have no names.
 _AUTOMATIC = re.compile(r"(?:v|x|var|col|column|row|unnamed:)?[ _]?(\d{1,9})", re.IGNORECASE)
 

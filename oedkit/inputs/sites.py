@@ -10,13 +10,13 @@ import attrs
 import numpy as np
 
 from oedkit.core.arrays import Array
-from oedkit.core.errors import InputError, listing, notify
+from oedkit.core.errors import InputError, blame, listing, notify
 from oedkit.core.space import Candidates
 from oedkit.core.sphere import comparable
 from oedkit.inputs.fields import Missing
 from oedkit.inputs.kinds import kinds_in, reads_alike, spelled
 from oedkit.inputs.labelled import Labelled
-from oedkit.inputs.matching import is_automatic
+from oedkit.inputs.matching import ROUNDED, is_automatic
 from oedkit.inputs.numbers import plain_whole
 from oedkit.inputs.sources import Request, is_frame, read_cells
 from oedkit.inputs.suspects import fill_cells, without_totals
@@ -24,8 +24,6 @@ from oedkit.inputs.tables import AXES, NAME, Table, column_key
 
 TITLES = frozenset({*sum(AXES, ()), *NAME, "index", "cost", "std"})
 _LONGITUDE = ("lon", "longitude")
-# Rounded coordinates miss their site by less than this share of the way to the next one.
-ROUNDED = 0.05
 
 
 def read_candidates(
@@ -77,41 +75,61 @@ def read_layout(
 
 def listed_sensors(table: Table, candidates: Candidates) -> tuple[int, tuple[int, ...]]:
     """The column that names the sensors, and their indices."""
-    names = set(candidates.names or ())
-    column = table.find(*NAME, "index") if names else table.find("index", *NAME)
-    if column is None:
-        texts = (i for i in range(table.width) if not table.is_numeric(i) and table.text(i)[0] in names)
-        column = next(texts, int(table.find("kind") == 0 and table.width > 1))
+    column = _naming_column(table, set(candidates.names or ()))
     title = column_key(table.header[column]) if table.header else ""
     if title in sum(AXES, ()):
         raise InputError(f"{table.path}: no column names the sensors; add one titled `name` or `index`")
-    # A spreadsheet turns the name 0101 into 101. A number that may be an index is left alone.
-    padded = {
-        plain: name
-        for name in names
-        if (plain := plain_whole(name)) != name and (title == "name" or float(plain) >= candidates.count)
-    }
-    rows: dict[int, int] = {}
+    roll = _Roll(candidates, title)
     kinds, angles = kinds_in(table).values() if candidates.kind(0) else (None, None)
+    rows: dict[int, int] = {}
     for row, cell in enumerate(table.text(column)):
         kind, angle = kinds[row] if kinds else "", None if angles is None else angles[row]
-        if kind and cell not in names and title != "index":
-            cell = _at_site(cell, kind, angle, candidates)
-        cell = cell if cell in names or title not in NAME else padded.get(plain_whole(cell), cell)
-        as_name = cell in names and title != "index"
-        as_index = re.fullmatch(r"-?\d{1,18}(\.0*)?", cell) and not (names and title == "name")
-        try:
-            index = candidates.indices([int(float(cell)) if as_index and not as_name else cell])[0]
-        except InputError as error:
-            raise table.error(row, str(error)) from None
-        if as_name and as_index and index != float(cell) < candidates.count:
-            raise table.error(row, f"{cell} may be a name or an index; title the column `name` or `index`")
+        cell = roll.full_name(cell, kind, angle)
+        with blame(table.place(row)):
+            index = roll.index(cell)
         if not reads_alike(candidates, index, kind, angle):
             stated = (kind or candidates.kind(index)) + ("" if angle is None else f" at {angle:g}°")
             raise table.error(row, f"the sensor {cell!r} reads {spelled(candidates, index)}, not {stated}")
         if rows.setdefault(index, row) != row:
             raise table.error(row, f"the sensor {cell!r} is already on line {table.lines[rows[index]]}")
     return column, tuple(rows)
+
+
+def _naming_column(table: Table, names: set[str]) -> int:
+    """That of a fitting title, or else the one that begins with a name, or else the first but `kind`."""
+    if (titled := table.find(*NAME, "index") if names else table.find("index", *NAME)) is not None:
+        return titled
+    texts = (i for i in range(table.width) if not table.is_numeric(i) and table.text(i)[0] in names)
+    return next(texts, int(table.find("kind") == 0 and table.width > 1))
+
+
+class _Roll:
+    """Finds the candidate that a cell names, in a column with this title."""
+
+    def __init__(self, candidates: Candidates, title: str) -> None:
+        self.candidates, self.title, self.names = candidates, title, set(candidates.names or ())
+        # A spreadsheet turns the name 0101 into 101. A number that may be an index is left alone.
+        self.padded = {
+            plain: name
+            for name in self.names
+            if (plain := plain_whole(name)) != name and (title == "name" or float(plain) >= candidates.count)
+        }
+
+    def full_name(self, cell: str, kind: str, angle: float | None) -> str:
+        """The cell with its kind or its leading zeros, where a candidate's name has them."""
+        if kind and cell not in self.names and self.title != "index":
+            cell = _at_site(cell, kind, angle, self.candidates)
+        if cell in self.names or self.title not in NAME:
+            return cell
+        return self.padded.get(plain_whole(cell), cell)
+
+    def index(self, cell: str) -> int:
+        as_name = cell in self.names and self.title != "index"
+        as_index = re.fullmatch(r"-?\d{1,18}(\.0*)?", cell) and not (self.names and self.title == "name")
+        index = self.candidates.indices([int(float(cell)) if as_index and not as_name else cell])[0]
+        if as_name and as_index and index != float(cell) < self.candidates.count:
+            raise InputError(f"{cell} may be a name or an index; title the column `name` or `index`")
+        return index
 
 
 def _at_site(site: str, kind: str, angle: float | None, candidates: Candidates) -> str:

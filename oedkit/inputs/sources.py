@@ -14,13 +14,14 @@ from oedkit.core.arrays import SUMMABLE, Array, float_array, real_matrix
 from oedkit.core.errors import InputError, blame, notify
 from oedkit.core.limits import check_limit
 from oedkit.inputs import binary, netcdf, workbooks
+from oedkit.inputs.delimited import read_table
 from oedkit.inputs.fields import Field, Missing, has_places, plain_table
 from oedkit.inputs.labelled import Labelled, Owner
 from oedkit.inputs.market import read_market
 from oedkit.inputs.matching import Sites, find_sites, is_automatic
 from oedkit.inputs.netcdf import is_xarray
 from oedkit.inputs.numbers import is_number, plain_whole
-from oedkit.inputs.tables import AXES, NAME, Table, column_key, read_table
+from oedkit.inputs.tables import AXES, NAME, Table, column_key
 
 
 @attrs.frozen

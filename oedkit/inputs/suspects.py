@@ -15,7 +15,7 @@ _NINES = (99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 999
 _FILLS = (*_NINES, 8888, 32767, 32768, 65535, 2147483647, 2147483648)
 # Climate models fill with 1e20, and NetCDF with 9.97e36; this allows for single precision.
 _HUGE = 9.9e19
-_SINGLE_PRECISION = 2e-7
+_SINGLE_PRECISION = 2e-7  # A marker that was stored as float32 is right to this share.
 # A fill value lies outside the other values by more than this many times their range.
 _FAR = 1.0
 # A column with fewer other values does not show its own range, so the table's is used.

@@ -47,16 +47,7 @@ def read_bytes(path: Path, most: int = -1) -> bytes:
 def read_text(path: Path) -> str:
     """A text file in UTF-8, UTF-16, UTF-32 or Windows-1252, with its line ends as newlines."""
     data = read_bytes(path)
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise InputError(
-            f"{path}: this is a spreadsheet or an archive, not text. "
-            "Give its name the format's ending, such as .xlsx. Save it as CSV otherwise."
-        )
-    if kind := binary_kind(data):
-        raise InputError(
-            f"{path}: this is {kind}, not a text file. Give its name the format's ending if that is "
-            "supported here, or save the numbers as CSV."
-        )
+    _refuse_binary(path, data)
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if encoding is None and data.count(0) > len(data) / 4:  # UTF-16 without its mark.
         encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
@@ -73,6 +64,19 @@ def read_text(path: Path) -> str:
     if "\0" in text:
         raise InputError(f"{path}: this is not a text file")
     return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
+
+
+def _refuse_binary(path: Path, data: bytes) -> None:
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise InputError(
+            f"{path}: this is a spreadsheet or an archive, not text. "
+            "Give its name the format's ending, such as .xlsx. Save it as CSV otherwise."
+        )
+    if kind := binary_kind(data):
+        raise InputError(
+            f"{path}: this is {kind}, not a text file. Give its name the format's ending if that is "
+            "supported here, or save the numbers as CSV."
+        )
 
 
 @contextmanager

@@ -20,6 +20,9 @@ SECONDS = {
 }
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 _EPOCH = datetime(1970, 1, 1)
+_EXCEL_EPOCH = 25569  # Excel's number for that day.
+# Numbers outside these ranges are more likely elapsed times than dates.
+_EXCEL_DAYS, _UNIX_SECONDS = (20_000, 80_000), (1e8, 1e10)
 _MONTHS = "january february march april may june july august september october november december"
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +")
 _CLOCK = re.compile(
@@ -126,9 +129,10 @@ def parse_stamps(cells: Sequence[str], places: Sequence[str], order: str | None)
 
 def serial_stamp(number: float) -> Stamp | None:
     """A date from 1954 to 2118 in Excel's days, or one from 1973 on in Unix seconds or milliseconds."""
-    if 20_000 <= number < 80_000:
-        return Stamp(round((number - 25569) * DAY))  # Excel's day 25569 is 1970-01-01.
-    return next((Stamp(number / per, 0.0) for per in (1, 1000) if 1e8 <= number / per < 1e10), None)
+    if _EXCEL_DAYS[0] <= number < _EXCEL_DAYS[1]:
+        return Stamp(round((number - _EXCEL_EPOCH) * DAY))
+    earliest, latest = _UNIX_SECONDS
+    return next((Stamp(number / per, 0.0) for per in (1, 1000) if earliest <= number / per < latest), None)
 
 
 def parse_duration(text: str) -> float | None:

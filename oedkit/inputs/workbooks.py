@@ -10,9 +10,10 @@ from pathlib import Path
 import attrs
 
 from oedkit.core.errors import InputError, listing, notify, unknown
+from oedkit.inputs.headers import Records, table_of
 from oedkit.inputs.isolated import opened
 from oedkit.inputs.numbers import is_number
-from oedkit.inputs.tables import Records, Table, column_key, table_of
+from oedkit.inputs.tables import Table, column_key
 
 SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 # A formula whose value is absent or empty, in a cell that is not marked as text.
