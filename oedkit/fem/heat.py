@@ -10,9 +10,10 @@ import attrs
 import numpy as np
 from ngsolve import dx, grad
 
+from oedkit.core.arrays import Array
 from oedkit.core.errors import InputError, blame, notify, unknown
 from oedkit.core.settings import Draw, option
-from oedkit.fem.coefficients import Field, coefficient_on
+from oedkit.fem.coefficients import Field, cell_values, coefficient_on
 from oedkit.fem.held import Fixed
 from oedkit.fem.model import FEMModel
 from oedkit.fem.propagators import Diffusion, Propagator, TimeSteps
@@ -20,7 +21,7 @@ from oedkit.fem.propagators import Diffusion, Propagator, TimeSteps
 
 @attrs.frozen
 class HeatModel(FEMModel):
-    """c u̇ − ∇·(k ∇u) = s for an unknown source s.
+    """c u̇ − ∇·(k ∇u) + a (u − ambient) = s for an unknown source s.
 
     u starts at `initial_temperature`, at which fixed boundaries and the surroundings stay unless they
     have values. By default that is zero, so that u is the rise. Boundaries that are neither fixed
@@ -42,13 +43,17 @@ class HeatModel(FEMModel):
     )
     time_step: float | None = option(None, doc="Take discontinuous Galerkin steps; by default none.", above=0)
     time_order: int = option(2, doc="The degree of those steps.", at_least=0, at_most=3)
+    loss: Field | None = option(
+        None, doc="a, the heat lost per volume and degree, as through the floor of a plan.", at_least=0
+    )
 
     def __attrs_post_init__(self) -> None:
         if self.diffusivity is not None and (self.conductivity, self.heat_capacity) != (None, None):
             raise InputError("give either diffusivity, or conductivity and heat_capacity")
-        for boundary in self.ambient if isinstance(self.ambient, Mapping) else ():
-            if boundary not in (self.convective or {}):
-                raise unknown("convective boundary in `ambient`", boundary, self.convective or {})
+        outlets = [*(self.convective or {}), *([] if self.loss is None else ["loss"])]
+        for name in self.ambient if isinstance(self.ambient, Mapping) else ():
+            if name not in outlets:
+                raise unknown("convective boundary in `ambient`", name, outlets)
 
     @property
     @abstractmethod
@@ -61,6 +66,8 @@ class HeatModel(FEMModel):
             self.domain.facets_on(list(self.fixed) if isinstance(self.fixed, Mapping) else self.fixed)
         with blame("convective"):
             cooling = [(h, self.domain.ds(boundary)) for boundary, h in (self.convective or {}).items()]
+        if self.loss is not None:
+            cooling.append((self._loss, dx(bonus_intorder=2)))
         self._check_overlaps()
 
         def storage(u: Any, v: Any) -> Any:
@@ -68,8 +75,8 @@ class HeatModel(FEMModel):
 
         def conduction(u: Any, v: Any) -> Any:
             form = k * grad(u) * grad(v) * dx(bonus_intorder=2)
-            for h, ds in cooling:
-                form += h * u * v * ds
+            for rate, measure in cooling:
+                form += rate * u * v * measure
             return form
 
         parts = (self.state, storage, conduction, self.reading_times)
@@ -79,16 +86,13 @@ class HeatModel(FEMModel):
 
     def known_load(self, v: Any) -> list[Any]:
         integrals, mesh = super().known_load(v), self.domain
-        if self.ambient is not None and not self.convective:
-            notify("`ambient` has no effect, since no boundary is `convective`")
+        if self.ambient is not None and not self.convective and self.loss is None:
+            notify("`ambient` has no effect, since no boundary is `convective` and there is no `loss`")
         for boundary, h in (self.convective or {}).items():
-            given = self.ambient.get(boundary) if isinstance(self.ambient, Mapping) else self.ambient
-            if given is None:
-                outside = self.known_start()
-            else:
-                outside = coefficient_on(mesh.points[mesh.facets_on(boundary)], given, "ambient")
-            if outside is not None:
+            if (outside := self._outside(boundary, mesh.facets_on(boundary))) is not None:
                 integrals.append(h * outside * v * mesh.ds(boundary, bonus_intorder=2))
+        if self.loss is not None and (outside := self._outside("loss", mesh.cells)) is not None:
+            integrals.append(self._loss * outside * v * dx(bonus_intorder=2))
         return integrals
 
     def known_start(self) -> Any:
@@ -102,6 +106,20 @@ class HeatModel(FEMModel):
     @cached_property
     def _conductivity(self) -> Any:
         return self._material("conductivity" if self.diffusivity is None else "diffusivity")
+
+    @cached_property
+    def _loss(self) -> Any:
+        assert self.loss is not None
+        if (least := cell_values(self.domain, self.loss, "loss").min()) < 0:
+            raise InputError(f"loss must be at least 0, but falls to {least:g}")
+        return self.coefficient(self.loss, "loss")
+
+    def _outside(self, outlet: str, corners: Array) -> Any:
+        """The temperature beyond a boundary, or that of the `loss`. None stands for zero."""
+        given = self.ambient.get(outlet) if isinstance(self.ambient, Mapping) else self.ambient
+        if given is None:
+            return self.known_start()
+        return coefficient_on(self.domain.points[corners], given, "ambient")
 
     def _material(self, key: str) -> Any:
         return self.coefficient(1.0 if getattr(self, key) is None else getattr(self, key), key, positive=True)
@@ -133,4 +151,5 @@ class HeatModel(FEMModel):
             "known_source": draw.choice(None, "x", {"exterior": 2.0}),
             "time_step": draw.choice(None, 0.1, 0.05),
             "time_order": draw.integer(0, 3),
+            "loss": draw.choice(None, 0.5, {"inner": 0.0, "outer": "1 + x"}),
         }

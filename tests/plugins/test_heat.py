@@ -75,6 +75,35 @@ def test_convective_boundaries_that_overlap_add_with_a_notice():
     assert added == pytest.approx(reading(convective={"left": 5, "right": 5, "bottom": 5, "top": 6}))
 
 
+@pytest.mark.parametrize(
+    ("ambient", "outside"), [({}, 20), ({"ambient": 5}, 5), ({"ambient": {"loss": 8}}, 8)], ids=str
+)
+@pytest.mark.parametrize("time_step", [None, 0.01])
+def test_a_loss_draws_the_temperature_to_its_balance_with_the_source(ambient, outside, time_step):
+    times, options = np.array([0.1, 0.5]), {"mesh": box_mesh(2), "sensors": scattered(2, 1), **ambient}
+    model = HeatTimeSeries(
+        times=times, time_step=time_step, heat_capacity=2, loss=3, initial_temperature=20, **options
+    )
+    balance = outside + 6 / 3
+    exact = balance + (20 - balance) * np.exp(-3 / 2 * times)
+    np.testing.assert_allclose(model.offset + model.forward(np.full(model.space.size, 6)), exact, rtol=1e-9)
+
+
+def test_a_loss_in_one_region_makes_it_a_fin():
+    options = {"mesh": box_mesh(8), "source": "west", "sensors": scattered(2), "final_time": 100}
+    model = HeatFinalTime(loss={"west": 0, "east": 4}, **options)
+    x = model.candidates.points[:, 0]
+    fin = np.cosh(2 * (1 - np.maximum(x, 0.5))) / (4 * np.sinh(1))
+    exact = fin + np.maximum(0.25 - x**2, 0) / 2
+    np.testing.assert_allclose(model.forward(np.ones(model.space.size)), exact, rtol=1e-3)
+
+
+@pytest.mark.parametrize("loss", [-1, "x - 0.5", {"domain": -1}], ids=str)
+def test_a_negative_loss_is_refused(loss):
+    with pytest.raises(oedkit.InputError, match=r"loss.*at least 0"):
+        reading(loss=loss)
+
+
 def slab(depth, time, thickness, conductivity, heat_capacity):
     """The rise under a unit flux from time 0 on, in a slab with an insulated back."""
     fourier = np.maximum(time, 0) * conductivity / heat_capacity / thickness**2
