@@ -39,5 +39,5 @@ class Hooks:
 
     @hookspec
     def oedkit_examples(self) -> Iterable[Path]:
-        """Study files. Each is named after its stem, and described by its first line."""
+        """Study files, or folders with a study.toml. The stem names one, and its first line describes it."""
         return ()

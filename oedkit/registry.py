@@ -81,7 +81,8 @@ def _entries(plugin: str, module: object) -> list[Entry]:
         bases = (base, NonlinearModel) if base is ForwardModel else base
         for item in (item for items in getattr(manager.hook, hook)() for item in items):
             if base is Path:
-                entries.append(Entry(kind, Path(item).stem, plugin, Path(item)))
+                path = Path(item)
+                entries.append(Entry(kind, path.stem, plugin, path / "study.toml" if path.is_dir() else path))
             elif isinstance(item, type) and issubclass(item, bases) and "name" in vars(item):
                 entries.append(Entry(kind, vars(item)["name"], plugin, item))
             else:

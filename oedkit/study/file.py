@@ -68,9 +68,11 @@ def parse_assignment(text: str) -> tuple[str, Any]:
 
 
 def copy_example(name: str, folder: Path) -> list[Path]:
-    """Copy an example as study.toml, with the files that it names. Overwrites nothing."""
+    """Copy an example as study.toml, with the files that it names or its folder holds. Overwrites nothing."""
     path = installed().get("example", name)
     named = {text: path.parent / text for text in _values(_parse(path)) if _is_file(path.parent, text)}
+    if path.parts[-2:] == (name, "study.toml"):
+        named |= {file.name: file for file in sorted(path.parent.iterdir()) if file.is_file()}
     copies = {folder / target: origin for target, origin in {"study.toml": path, **named}.items()}
     if present := [target for target in copies if target.exists()]:
         raise InputError(f"refusing to overwrite {listing(present)}; choose another folder")

@@ -47,4 +47,5 @@ def oedkit_models() -> list[type]:
 
 @oedkit.hookimpl
 def oedkit_examples() -> list[Path]:
-    return sorted((Path(__file__).parent / "examples").glob("*.toml"))
+    folder = Path(__file__).parent / "examples"
+    return [*sorted(folder.glob("*.toml")), folder / "office"]
