@@ -301,7 +301,7 @@ class Patches:
 
 @attrs.frozen(eq=False)
 class Backdrop:
-    """What figures draw behind the sensors: the domain's edges, and a coefficient on it."""
+    """What figures draw behind the sensors: the domain's edges and surface, and a coefficient on it."""
 
     points: Array
     edges: Array
@@ -309,3 +309,8 @@ class Backdrop:
     values: Array | None = None
     """One for each cell."""
     label: str = ""
+    faces: Array | None = None
+    """In 3D, the triangles of the domain's outside, anticlockwise as seen from there."""
+    face_names: Sequence[str] = ()
+    face_numbers: Array | None = None
+    """For each of `faces`, the index of its boundary in `face_names`, or −1."""

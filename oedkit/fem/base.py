@@ -122,10 +122,18 @@ class MeshModel(Model):
     def backdrop(self) -> Backdrop:
         mesh = self.domain
         label = next((name for name in self.pictured if getattr(self, name) is not None), "")
-        if mesh.dimension == 3 or not label:
+        if mesh.dimension == 3:
+            faces, names, numbers = mesh.named_exterior()
             return Backdrop(
-                mesh.points, mesh.outline(), mesh.cells[:0] if mesh.dimension == 3 else mesh.cells
+                mesh.points,
+                mesh.outline(),
+                mesh.cells[:0],
+                faces=faces,
+                face_names=names,
+                face_numbers=numbers,
             )
+        if not label:
+            return Backdrop(mesh.points, mesh.outline(), mesh.cells)
         return Backdrop(
             mesh.points, mesh.outline(), mesh.cells, cell_values(mesh, getattr(self, label), label), label
         )

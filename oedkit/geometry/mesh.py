@@ -15,6 +15,7 @@ from oedkit.core.errors import InputError, notify, unknown
 from oedkit.geometry.plane import Plane
 from oedkit.geometry.simplex import barycentric, measures, number_rows
 from oedkit.geometry.soundness import inspect, joined_nodes, position
+from oedkit.geometry.surfaces import feature_edges
 
 Names: TypeAlias = str | Sequence[str]
 _NAMED = ("regions", "boundaries")
@@ -225,6 +226,15 @@ class Mesh:
             cells[found >= 0] = self.elements[found[found >= 0]]
         return cells, barycentric(self.points[self.cells[cells]], points)
 
+    def named_exterior(self) -> tuple[Array, list[str], Array]:
+        """The outer facets, the boundaries' names, and for each facet the smallest that has it, or −1."""
+        found = self._boundary_facets()
+        names = sorted(found, key=lambda name: -len(found[name]))
+        numbers = np.full(len(self._facets[0]), -1)
+        for number, name in enumerate(names):
+            numbers[found[name][found[name] >= 0]] = number
+        return self.facets_on(), names, numbers[self._outside]
+
     def outline(self) -> Array:
         """The edges that a drawing needs: the borders of regions in 2D, and their creases in 3D."""
         facets, numbers = self._facets
@@ -232,15 +242,7 @@ class Mesh:
         own = np.zeros(len(facets), dtype=int)
         own[numbers] = groups
         border = np.union1d(self._outside, numbers[own[numbers] != groups])
-        if self.dimension == 2:
-            return facets[border]
-        corners = self.points[facets[border]]
-        normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
-        normals = np.repeat(normals / np.linalg.norm(normals, axis=1, keepdims=True), 3, axis=0)
-        edges = np.sort(facets[border][:, _FACETS[2]].reshape(-1, 2), axis=1)
-        first, edge_numbers = number_rows(edges)
-        creased = np.abs((normals * normals[first[edge_numbers]]).sum(1)) < 0.8
-        return edges[first[np.unique(edge_numbers[creased])]]
+        return facets[border] if self.dimension == 2 else feature_edges(self.points, facets[border])
 
     @cached_property
     def elements(self) -> Array:
