@@ -1,5 +1,7 @@
 """The bundled priors."""
 
+from pathlib import Path
+
 import oedkit
 from oedkit_priors.bilaplacian import Bilaplacian
 from oedkit_priors.explicit import Dense, Snapshots
@@ -13,3 +15,8 @@ __all__ = ["Bilaplacian", "Dense", "Fitted", "Independent", "Matern", "Snapshots
 @oedkit.hookimpl
 def oedkit_priors() -> list[type]:
     return [Bilaplacian, Dense, Fitted, Independent, Matern, Snapshots]
+
+
+@oedkit.hookimpl
+def oedkit_examples() -> list[Path]:
+    return [Path(__file__).parent / "examples" / "stations"]
