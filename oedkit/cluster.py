@@ -29,8 +29,8 @@ from oedkit.core.space import Candidates, ParameterSpace
 from oedkit.inputs.text import read_bytes
 from oedkit.threads import serial_blas
 
-_COLUMNS = 32
-_CONNECT_SECONDS = 10
+_COLUMNS = 32  # At most so many in a task: enough for a blocked solve, and few enough to share out evenly.
+_CONNECT_SECONDS = 10  # A mistyped address should fail soon.
 
 
 @contextmanager

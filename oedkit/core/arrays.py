@@ -1,5 +1,7 @@
 """Array types, and the checks at every boundary where an author's arrays come in."""
 
+import math
+import numbers
 from collections.abc import Callable, Iterable
 from typing import Any, TypeAlias
 
@@ -86,6 +88,14 @@ def index_array(values: Any, what: str, size: int) -> Array:
         if cell % 1 or not -size <= cell < size:
             raise InputError(f"{what} must be whole numbers from 0 to {size - 1}, got {brief(cell)}")
     return np.array(cells, dtype=int)
+
+
+def is_finite_number(value: object) -> bool:
+    """Whether this is one real number that a float can hold, and no bool."""
+    try:
+        return isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)
+    except OverflowError:  # A huge int.
+        return False
 
 
 def is_array_like(values: object) -> bool:

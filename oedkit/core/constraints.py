@@ -23,8 +23,11 @@ KINDS = frozenset({"require", "forbid", "min_distance", "total_cost"})
 CAP_KINDS = frozenset({"one_per_site", "quotas"})
 # A distance or a sum of costs that meets its limit on paper must not fail by round-off.
 _LEEWAY = 1e-9
+# Packing is NP-hard. Beyond this time, or so many pairs of close sites, the question is left undecided.
 _SEARCH_SECONDS = 60.0
 _SEARCH_PAIRS = 2_000_000
+_COST_SCALE = 1e4  # The total cost is scaled to this, which puts the solver's tolerance below our leeway.
+_INFEASIBLE = 2  # SciPy's status.
 
 
 class _UndecidedError(InputError):
@@ -255,6 +258,23 @@ class Constraints:
         """Settle it by an integer program over the candidates in `free`."""
         from scipy.optimize import LinearConstraint, milp
 
+        rows = self._packing_rows(budget, free)
+        width, rules = max(matrix.shape[1] for matrix, _, _ in rows), []
+        for matrix, low, high in rows:  # The spacing may have unknowns of its own, after the candidates.
+            padded = sparse.csr_array(matrix)
+            padded.resize(matrix.shape[0], width)
+            rules.append(LinearConstraint(padded, low, high))
+        # On the long rows of quotas, presolving takes far longer than the relaxation, which mostly decides.
+        options = {"time_limit": _SEARCH_SECONDS, "presolve": not self.caps}
+        found = milp(np.zeros(width), integrality=1, bounds=(0, 1), constraints=rules, options=options)
+        if found.status == _INFEASIBLE:
+            return None
+        if found.x is None:
+            raise _UndecidedError(budget, self.kinds)
+        return np.concatenate([self.required, free[found.x[: len(free)].round() == 1]])
+
+    def _packing_rows(self, budget: int, free: Array) -> list[tuple[Any, Any, Any]]:
+        """Each rule as a matrix, with the least and the most that its rows may come to."""
         missing = budget - len(self.required)
         rows: list[tuple[Any, Any, Any]] = [(np.ones((1, len(free))), missing, missing)]
         if self.min_distance:
@@ -265,21 +285,9 @@ class Constraints:
             rows.append((self.caps.matrix[:, free], -np.inf, self.caps.room(self.required)))
         if self.total_cost:
             left = self._money - self._costs[self.required].sum()
-            scale = 1e4 / self.total_cost  # Puts the solver's absolute tolerance below our leeway.
+            scale = _COST_SCALE / self.total_cost
             rows.append((self._costs[None, free] * scale, -np.inf, left * scale))
-        width, rules = max(matrix.shape[1] for matrix, _, _ in rows), []
-        for matrix, low, high in rows:  # The spacing may have unknowns of its own, after the candidates.
-            padded = sparse.csr_array(matrix)
-            padded.resize(matrix.shape[0], width)
-            rules.append(LinearConstraint(padded, low, high))
-        # On the long rows of quotas, presolving takes far longer than the relaxation, which mostly decides.
-        options = {"time_limit": _SEARCH_SECONDS, "presolve": not self.caps}
-        found = milp(np.zeros(width), integrality=1, bounds=(0, 1), constraints=rules, options=options)
-        if found.status == 2:
-            return None
-        if found.x is None:
-            raise _UndecidedError(budget, self.kinds)
-        return np.concatenate([self.required, free[found.x[: len(free)] > 0.5]])
+        return rows
 
     def _quota_caps(self) -> Iterator[Cap]:
         if not self.quotas:

@@ -22,7 +22,9 @@ from oedkit.core.errors import InputError
 from oedkit.core.settings import Component, Draw
 from oedkit.core.space import ParameterSpace
 
+# Up to so many columns, summing them all costs little more than an estimate, and has no error.
 _EXACT_COLUMNS = 2000
+# Of leading directions, and again of random probes. The estimate carries its standard error.
 _PROBES = 256
 
 

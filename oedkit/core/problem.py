@@ -20,6 +20,12 @@ _ROUND_OFF = 1e-13
 _LEAST_GAIN = 1e-30
 # Lost rows of this squared norm, in units of the noise, change the data's covariance by round-off.
 _NEGLIGIBLE_LOSS = 1e-14
+# A bound that exceeds its design's value by more than this share is a fault of the optimizer, not round-off.
+_BOUND_OVERSHOOT = 1e-6
+# Values tie within this share of what is left or what was learnt, plus some units in their last place.
+_TIE, _LAST_PLACES = 1e-9, 4e-15
+# A model of time, in microseconds: what any sweep costs, and how many multiplications take one.
+_SWEEP_OVERHEAD, _PRODUCTS_A_MICROSECOND = 400, 8e3
 
 
 class CombinedProblemError(InputError):
@@ -181,7 +187,8 @@ class LowRankProblem(ABC):
         self.check_budget(len(chosen))
         value = self.value(chosen)
         if lower_bound is not None:
-            if lower_bound > value + 1e-6 * max(abs(value), abs(self.prior_value)) + self.resolution(value):
+            overshoot = _BOUND_OVERSHOOT * max(abs(value), abs(self.prior_value))
+            if lower_bound > value + overshoot + self.resolution(value):
                 raise InputError(f"{lower_bound} is no lower bound: it exceeds the design's value, {value}")
             lower_bound = self.full_bound(len(chosen), float(min(lower_bound, value)))
             lower_bound = lower_bound if np.isfinite(lower_bound) else None
@@ -224,7 +231,7 @@ class LowRankProblem(ABC):
 
     def resolution(self, value: float) -> float:
         """Values near `value` that differ by less than this count as tied."""
-        return 1e-9 * min(abs(value), abs(self.prior_value - value)) + 4e-15 * abs(value)
+        return _TIE * min(abs(value), abs(self.prior_value - value)) + _LAST_PLACES * abs(value)
 
     def _slack(self, lost: float, value: float) -> float:
         """The slack where a design's rows lost the squared norm `lost`; none is known in general."""
@@ -247,8 +254,9 @@ class LowRankProblem(ABC):
 def sweep_cost(problem: LowRankProblem, budget: int, candidates: int) -> float:
     """Roughly the microseconds for all swaps in parameter space. Effort is planned by this, not the clock."""
     q, rank = problem.rows_per_sensor, problem.rank
-    products = candidates * q * rank * (min(rank, 2 * budget * q) + budget * q) / 8e3
-    return 400 + products + budget * candidates * (0.07 if q == 1 else 1 + q * q / 12)
+    products = candidates * q * rank * (min(rank, 2 * budget * q) + budget * q)
+    each_swap = 0.07 if q == 1 else 1 + q * q / 12  # A division, or else a small solve.
+    return _SWEEP_OVERHEAD + products / _PRODUCTS_A_MICROSECOND + budget * candidates * each_swap
 
 
 def _noise_spread(error: float) -> float:

@@ -53,14 +53,8 @@ def pieces(value: Any) -> Iterator[Any]:
     elif type(value).__module__.startswith("pandas") and hasattr(value, "axes"):
         yield from pieces(([(axis.names, axis.to_numpy()) for axis in value.axes], value.to_numpy()))
     elif type(value).__module__.startswith("xarray") and hasattr(value, "coords"):
-        whole = isinstance(value, Mapping)
-        for name, item in (
-            value.variables if whole else {**value.coords.variables, (value.name,): value}
-        ).items():
-            # The attributes say how to unpack the values, and which of the coordinates is which.
-            notes = {**item.encoding, **item.attrs, "source": None}
-            described = [(repr(key), np.asarray(note, dtype=object)) for key, note in notes.items()]
-            yield from pieces((repr((name, item.dims, list(item.attrs))), item.to_numpy(), described))
+        for variable in _xarray_variables(value):
+            yield from pieces(variable)
     elif isinstance(value, Mapping):
         yield from pieces(list(value.items()))
     elif isinstance(value, list | tuple | range):
@@ -69,6 +63,17 @@ def pieces(value: Any) -> Iterator[Any]:
             yield from pieces(item)
     else:
         yield value
+
+
+def _xarray_variables(value: Any) -> Iterator[tuple[Any, ...]]:
+    """Each variable of a Dataset, or a DataArray and its coordinates, as plain data."""
+    whole = isinstance(value, Mapping)
+    variables = value.variables if whole else {**value.coords.variables, (value.name,): value}
+    for name, item in variables.items():
+        # The attributes say how to unpack the values, and which of the coordinates is which.
+        notes = {**item.encoding, **item.attrs, "source": None}
+        described = [(repr(key), np.asarray(note, dtype=object)) for key, note in notes.items()]
+        yield repr((name, item.dims, list(item.attrs))), item.to_numpy(), described
 
 
 def files_in(path: Path) -> list[Path]:

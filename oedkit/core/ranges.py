@@ -1,10 +1,10 @@
 """Evenly spaced numbers, written as `{ start = 1, stop = 168, step = 1 }`."""
 
-import numbers
 from collections.abc import Mapping
 from fractions import Fraction
-from typing import Any, cast
+from typing import Any
 
+from oedkit.core.arrays import is_finite_number
 from oedkit.core.errors import InputError, brief, listing
 
 _KEYS = ("start", "stop", "step")
@@ -33,6 +33,6 @@ def expand_range(table: Mapping[str, Any], what: str) -> list[float]:
 
 
 def _exact(value: Any, what: str) -> Fraction:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not abs(cast(float, value)) < 1e308:
+    if not is_finite_number(value):
         raise InputError(f"{what} must be a finite number, got {brief(value)}")
     return Fraction(str(value))

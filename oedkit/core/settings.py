@@ -1,7 +1,6 @@
 """Options: one declaration gives the default, the check, the study key and the documentation."""
 
 import inspect
-import math
 import numbers
 import operator
 import os
@@ -15,7 +14,7 @@ from typing import Any, ClassVar, Literal, Protocol, TypeVar
 import attrs
 import numpy as np
 
-from oedkit.core.arrays import Array, is_array_like, plain_list
+from oedkit.core.arrays import Array, is_array_like, is_finite_number, plain_list
 from oedkit.core.errors import InputError, brief, unknown
 from oedkit.core.provenance import looks_like_file, pieces, remember, watch_code
 from oedkit.core.ranges import expand_range
@@ -251,8 +250,7 @@ def _fits(value: object, annotation: Any) -> bool:
 def _fits_one(value: Any, kind: Any) -> bool:
     origin, arguments = typing.get_origin(kind) or kind, typing.get_args(kind)
     if kind is float or kind is int:
-        number = isinstance(value, numbers.Real if kind is float else numbers.Integral)
-        return number and not isinstance(value, bool) and -math.inf < value < 1e308
+        return is_finite_number(value) and (kind is float or isinstance(value, numbers.Integral))
     if kind is Path:
         return isinstance(value, str | Path)
     if origin is Literal:

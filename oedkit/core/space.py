@@ -23,6 +23,8 @@ from oedkit.core.arrays import (
 from oedkit.core.errors import InputError, brief, listing, unknown
 from oedkit.core.sphere import check_degrees, chord, on_sphere
 
+_ASYMMETRY = 1e-10  # Of the largest entry: what round-off in assembling a mass matrix may leave.
+
 
 class ParameterSpace:
     """Vectors of `size` parameters, with the inner product ⟨s, t⟩ = sᵀ M t.
@@ -134,7 +136,7 @@ class ParameterSpace:
                 f"the mass matrix must have shape {square} or be its diagonal, got {given.shape}"
             )
         mass = sparse.csr_array(given)
-        if abs(mass - mass.T).max() > 1e-10 * abs(mass).max():
+        if abs(mass - mass.T).max() > _ASYMMETRY * abs(mass).max():
             raise InputError("the mass matrix must be symmetric")
         try:
             definite = (mass.diagonal() > 0).all() and (_symmetric_lu(mass).U.diagonal() > 0).all()

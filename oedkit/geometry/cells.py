@@ -7,6 +7,7 @@ import numpy as np
 from oedkit.core.arrays import Array
 from oedkit.geometry.simplex import measures
 
+_TIE = 1e-9  # A convex quadrilateral has the same area along both diagonals, and round-off must not choose.
 # The dimension and the number of corners of each kind of element.
 KINDS = {
     "vertex": (0, 1),
@@ -76,7 +77,7 @@ def _inner_halves(points: Array, corners: Array) -> Array:
     """The diagonal with the smaller areas is the inner one."""
     turned = np.roll(corners, 1, axis=1)
     first, second = (sum(measures(points[quads[:, half]]) for half in _HALVES) for quads in (corners, turned))
-    corners = np.where(np.greater(first, second * (1 + 1e-9))[:, None], turned, corners)
+    corners = np.where(np.greater(first, second * (1 + _TIE))[:, None], turned, corners)
     return np.vstack([corners[:, half] for half in _HALVES])
 
 

@@ -22,6 +22,9 @@ _NAMED = ("regions", "boundaries")
 # The facet opposite each corner, ordered so that its normal points out of the cell.
 _FACETS = {2: [[1, 2], [2, 0], [0, 1]], 3: [[1, 2, 3], [2, 0, 3], [0, 1, 3], [1, 0, 2]]}
 _LARGEST = 1e30  # Of a coordinate. The squares of volumes must not overflow.
+# A mesh lies in the x-y plane if z varies by less than this share of its size, plus round-off in z itself.
+_LEVEL, _ROUNDING = 1e-9, 1e-14
+_NO_VOLUME = 1e-13  # Of the cube of a cell's size, or the square: a determinant below it is round-off.
 _EMBED = "Embed it in the geometry (Embed or BooleanFragments in Gmsh), and mesh that again."
 
 
@@ -362,11 +365,8 @@ def _in_own_space(points: Array, dimension: int) -> tuple[Array, Plane | None]:
         raise InputError(
             "cells of 4 points are tetrahedra and need 3 coordinates; split quadrilaterals in two"
         )
-    rounding = 1e-14 * np.abs(points).max()
-    if (
-        np.ptp(points[:, dimension:], axis=0).sum()
-        > 1e-9 * np.ptp(points[:, :dimension], axis=0).max() + rounding
-    ):
+    within, across = np.ptp(points[:, :dimension], axis=0).max(), np.ptp(points[:, dimension:], axis=0).sum()
+    if across > _LEVEL * within + _ROUNDING * np.abs(points).max():
         if points.shape[1] > 3:
             raise InputError("the mesh's points must be rows of 2 or 3 coordinates")
         plane = Plane.through(points)
@@ -378,7 +378,7 @@ def _oriented(points: Array, cells: Array) -> Array:
     edges = points[cells[:, :-1]] - points[cells[:, -1:]]
     with np.errstate(all="ignore"):  # Edges so short that they underflow count as flat.
         volumes = np.nan_to_num(np.linalg.det(edges))
-    if (flat := np.abs(volumes) <= 1e-13 * np.abs(edges).max((1, 2)) ** points.shape[1]).any():
+    if (flat := np.abs(volumes) <= _NO_VOLUME * np.abs(edges).max((1, 2)) ** points.shape[1]).any():
         raise InputError(f"the mesh has a cell without volume, near {position(points[cells[flat][0, 0]])}")
     cells[volumes < 0, :2] = cells[volumes < 0, 1::-1]
     return cells

@@ -19,6 +19,13 @@ from oedkit.geometry.soundness import MERGE_EDGE_SHARE, MERGE_TOLERANCE
 
 _OVERLAP = 1e-3  # The share of their volume that glued parts may lose unremarked: merging moves faces.
 _SEAM = 1e-5  # Of the diagonal. IGES trims each face on its own, so their edges agree only this well.
+_CELLS_ACROSS = {2: 50, 3: 20}  # Along the diagonal, by default: a few thousand cells in either dimension.
+# Netgen makes about so many triangles to a square of side maxh, and tetrahedra to a cube.
+_TRIANGLES, _TETRAHEDRA = 2.3, 5
+_RETRIES = 0.8 ** np.arange(4)  # Factors of maxh. Netgen fails on some sizes and not on their neighbours.
+_LEVEL = (
+    1e-6  # Of the diagonal. Faces whose z varies by less lie in the x-y plane, to a CAD kernel's precision.
+)
 
 
 def mesh_shape(shape: Any, maxh: float | None = None, *, merge: bool = False) -> Mesh:
@@ -113,15 +120,14 @@ def generate(shape: Any, maxh: float | None) -> Mesh:
 
 def _generate(shape: Any, dimension: int, maxh: float | None) -> Mesh:
     if maxh is None:
-        maxh = _diagonal(shape) / (50 if dimension == 2 else 20)
+        maxh = _diagonal(shape) / _CELLS_ACROSS[dimension]
     area, volume = (sum(abs(piece.mass) for piece in pieces) for pieces in (shape.faces, shape.solids))
-    check_limit(
-        "cells", (2.3 * area + 5 * volume / maxh) / maxh / maxh, f"maxh = {maxh:g} gives too many cells"
-    )
+    cells = (_TRIANGLES * area + _TETRAHEDRA * volume / maxh) / maxh / maxh
+    check_limit("cells", cells, f"maxh = {maxh:g} gives too many cells")
     # One smoothing pass in the plane takes a third of the time of the usual three, for the same nodes.
     options = {"optsteps2d": 1} if dimension == 2 else {}
     options["parallel_meshing"] = False  # Its threads spin while they wait, which stalls a busy machine.
-    for size in maxh * 0.8 ** np.arange(4):  # Netgen fails on some sizes and not on their neighbours.
+    for size in maxh * _RETRIES:
         try:
             mesh = occ.OCCGeometry(shape, dim=dimension).GenerateMesh(maxh=size, **options)
         except NgException:
@@ -147,7 +153,7 @@ def _tilted_plane(shape: Any) -> Plane | None:
         start, end = edge.parameter_interval
         samples += [edge.Value(t) for t in np.linspace(start, end, 6)]
     points = np.array([[point.x, point.y, point.z] for point in samples])
-    return Plane.through(points) if np.ptp(points[:, 2]) > 1e-6 * _diagonal(shape) else None
+    return Plane.through(points) if np.ptp(points[:, 2]) > _LEVEL * _diagonal(shape) else None
 
 
 def _turned(shape: Any, plane: Plane) -> Any:

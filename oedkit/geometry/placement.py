@@ -16,6 +16,11 @@ from oedkit.models.sensors import Sensors
 # In barycentric coordinates. NGSolve's search may return a cell that a point misses by less than the first,
 # and a point lies on a border if it is within the second, which allows for round-off in its coordinates.
 _NEAR_BORDER, _ON_BORDER = 1e-3, 1e-8
+_ROUNDED = 1e-6  # Of the diagonal. A site that misses the mesh by less was rounded, and needs no `snap`.
+_LEEWAY = 1e-9  # Of the spacing: a distance that meets it on paper must not fail by round-off.
+_SWEEP_STEPS = 1e6  # A spacing is cut into so many for sorting, so that round-off does not decide the order.
+# Samples along one spacing of a boundary, by the mesh's dimension. On a surface their number is squared.
+_SAMPLES = {2: 32, 3: 6}
 
 
 def place(sensors: Sensors, mesh: Mesh) -> Candidates:
@@ -87,7 +92,7 @@ def _inside(candidates: Candidates, mesh: Mesh, sensors: Sensors) -> Candidates:
     for index in outside:
         nearest = nearest_on(mesh.points[mesh.facets_on()], points[index])
         distance = np.linalg.norm(nearest - points[index])
-        if distance > max(sensors.snap, 1e-6 * mesh.diameter):
+        if distance > max(sensors.snap, _ROUNDED * mesh.diameter):
             box = " × ".join(f"[{axis.min():g}, {axis.max():g}]" for axis in mesh.points.T)
             source = sensors.file if is_file(sensors.file) else "sensors"
             raise InputError(
@@ -104,7 +109,7 @@ def _grid(mesh: Mesh, regions: Names | None, spacing: float) -> Array:
     """A grid centred in the regions' bounding box, with x running fastest."""
     part = mesh if regions is None else mesh.part(regions)
     low, high = part.points.min(0), part.points.max(0)
-    counts = np.maximum(np.floor((high - low) / spacing + 1e-9), 1)
+    counts = np.maximum(np.floor((high - low) / spacing + _LEEWAY), 1)
     check_limit(
         "candidates", np.prod(np.minimum(counts, 1e100)), f"spacing = {spacing:g} gives too many sites"
     )
@@ -121,15 +126,15 @@ def _on_surface(mesh: Mesh, boundaries: Names, spacing: float) -> Array:
     check_limit("candidates", estimate, f"spacing = {spacing:g} gives too many sites")
     corners = mesh.points[mesh.facets_on(boundaries)]
     longest = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max(1)
-    orders = np.ceil(longest / spacing * (32 if mesh.dimension == 2 else 6)).astype(int)
+    orders = np.ceil(longest / spacing * _SAMPLES[mesh.dimension]).astype(int)
     groups = [
         (lattice(mesh.dimension - 1, order) / order) @ corners[orders == order] for order in set(orders)
     ]
     samples = np.vstack([group.reshape(-1, mesh.dimension) for group in groups])
-    samples = samples[np.lexsort(np.round(samples / spacing * 1e6).T)]
+    samples = samples[np.lexsort(np.round(samples / spacing * _SWEEP_STEPS).T)]
     tree, covered, kept = KDTree(samples), np.zeros(len(samples), dtype=bool), []
     for index in range(len(samples)):
         if not covered[index]:
             kept.append(index)
-            covered[tree.query_ball_point(samples[index], spacing * (1 - 1e-9))] = True
+            covered[tree.query_ball_point(samples[index], spacing * (1 - _LEEWAY))] = True
     return samples[kept]

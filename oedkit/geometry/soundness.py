@@ -12,6 +12,10 @@ from oedkit.geometry.simplex import barycentric
 MERGE_TOLERANCE = 1e-4  # Of the diagonal: above what exports round away, and below what people draw.
 MERGE_EDGE_SHARE = 0.1  # Of the shortest edge nearby, so that merging collapses no cell.
 _DEPTH = 1e-3  # How far probes lie from a facet, in heights of its cell. A thinner overlap is a contact.
+_INSET = (
+    0.1  # Probes stand this share of the way from a facet's corners to its centre, clear of its neighbours.
+)
+_ON_BORDER = 1e-9  # In barycentric coordinates: a probe on the side between two cells must count for one.
 _PAIRS = 200_000  # Pairs of a probe and a cell that are tested at once, which bounds the memory.
 
 
@@ -44,7 +48,7 @@ def inspect(points: Array, cells: Array, facets: Array) -> list[str]:
     count = cells.shape[1]
     on_facet = corners[owners[:, None], (apexes[:, None] + np.arange(1, count)) % count]
     centres, tips = on_facet.mean(1, keepdims=True), corners[owners, apexes][:, None]
-    spread = np.concatenate([centres, 0.9 * on_facet + 0.1 * centres], axis=1)
+    spread = np.concatenate([centres, (1 - _INSET) * on_facet + _INSET * centres], axis=1)
     inner, outer = spread + _DEPTH * (tips - spread), centres - _DEPTH * (tips - centres)
     probes = np.concatenate([inner, outer], axis=1)
     covered = _covered(corners, probes.reshape(-1, count - 1), np.repeat(owners, count + 1))
@@ -110,7 +114,7 @@ def _covered(corners: Array, probes: Array, owners: Array) -> Array:
         within = (low[cell] <= probes[probe]) & (probes[probe] <= high[cell])
         boxed = (cell != owners[probe]) & within.all(1)
         cell, probe = cell[boxed], probe[boxed]
-        covered[probe[barycentric(corners[cell], probes[probe]).min(1) > -1e-9]] = True
+        covered[probe[barycentric(corners[cell], probes[probe]).min(1) > -_ON_BORDER]] = True
     return covered
 
 

@@ -2,9 +2,10 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import attrs
+import numpy as np
 import pytest
 
-from oedkit import InputError, Limits, option
+from oedkit import InputError, Limits, Noise, option
 from oedkit.core.limits import check_limit
 from oedkit.core.settings import structure
 
@@ -50,3 +51,10 @@ def test_a_raised_limit_holds_inside_its_block_only():
         check_limit("budgets", 10**5, "too many")
     with pytest.raises(InputError, match=r"raise `budgets` in the study's \[limits\]"):
         check_limit("budgets", 10**5, "too many")
+
+
+def test_a_number_is_whatever_a_float_can_hold():
+    assert Noise(std=np.float32(0.25)).std == 0.25
+    for bad in (np.float32("inf"), 10**400, -(10**400), True):
+        with pytest.raises(InputError, match="relative_variance"):
+            Noise(relative_variance=bad)
