@@ -6,7 +6,7 @@ from oedkit.bounds.factorization import supersedes_relaxation
 from oedkit.bounds.rank import rank_bound
 from oedkit.bounds.relaxation import Relaxation, relax
 from oedkit.bounds.spectral import eigenvalue_bound
-from oedkit.bounds.tree import Tree
+from oedkit.bounds.tree import ENUMERATED, Tree
 from oedkit.core.arrays import Array
 from oedkit.core.problem import LowRankProblem
 from oedkit.search.greedy import greedy_design
@@ -45,7 +45,7 @@ def lower_bound(problem: LowRankProblem, budget: int) -> float:
         start = greedy_design(problem, budget)
         relaxed = relax_for_bound(problem, budget, start, quick=True)
         tree = Tree(problem, budget, start, relaxed)
-        if not tree.finished and budget - len(problem.constraints.required) <= 2:
+        if not tree.finished and budget - len(problem.constraints.required) <= ENUMERATED:
             tree.step()
         bound = tree.bound if tree.finished else max(tree.bound, rank_bound(problem, budget, relaxed.weights))
     return problem.full_bound(budget, bound)

@@ -11,7 +11,7 @@ from typing import TypeGuard
 import numpy as np
 from scipy.linalg import lapack
 
-from oedkit.core.arrays import Array, squared_rows
+from oedkit.core.arrays import TINY, Array, squared_rows
 from oedkit.core.problem import Expansion, LowRankProblem, sweep_cost
 from oedkit.criteria.combined import CombinedProblem
 from oedkit.criteria.logdet import LogDetExpansion, LogDetProblem
@@ -23,6 +23,10 @@ _MOST_SHIFTED_ROWS = 2500
 _CLEAR = 1e4
 # A tilt of ½ is the stronger on the published benchmarks. 0 is the published bound, so we are never weaker.
 _TILTS = (0.5, 0.0)
+# A node costs about this many sweeps of swaps, and its shift a microsecond for so many of its rows cubed.
+_SWEEPS_PER_NODE, _SHIFT_RATE = 4, 6e3
+# What is allowed for round-off in a Gram matrix and its factor: this share of the trace for each column.
+_COLUMN_ROUND_OFF = 4 * np.finfo(float).eps
 
 
 def factorization_minorants(
@@ -69,7 +73,8 @@ def supersedes_relaxation(problem: LowRankProblem, budget: int) -> bool:
 def factorization_cost(problem: LowRankProblem, budget: int) -> float:
     """Roughly the microseconds of a node, as measured: a few Newton steps, and the shift's eigenvalue."""
     rows = _free_rows(problem, budget)
-    return 4 * sweep_cost(problem, budget, problem.size) + _may_shift(rows, problem.rank) * rows**3 / 6e3
+    shift = _may_shift(rows, problem.rank) * rows**3 / _SHIFT_RATE
+    return _SWEEPS_PER_NODE * sweep_cost(problem, budget, problem.size) + shift
 
 
 def _free_rows(problem: LowRankProblem, budget: int) -> int:
@@ -97,7 +102,7 @@ class FactorizationMinorant(LowRankProblem):
     ) -> None:
         q, count = problem.rows_per_sensor, budget - len(on)
         given = LogDetExpansion(problem, on, None)
-        rows, noise = given._features(free)
+        rows, noise = given.features(free)
         self.own_gains = problem.own_gains[free]
         if noise_as_signal:
             rows = np.hstack([rows, noise])
@@ -146,7 +151,7 @@ class _PooledExpansion(Expansion):
     def hessian(self, among: Array) -> Array:
         """Approximate: where large and small eigenvalues couple, one typical small one stands for all."""
         leading, rest = self._parts(self._rows(among))
-        coupling = (self._large - self._pooled) / np.maximum(self._large - self._typical, 1e-300)
+        coupling = (self._large - self._pooled) / np.maximum(self._large - self._typical, TINY)
         scaled = leading / (1 + self._large)
         within, outside = scaled @ leading.T, rest @ rest.T / (1 + self._pooled)
         across = (scaled * np.clip(coupling, 0, 1)) @ leading.T
@@ -206,7 +211,7 @@ def _shifted(rows: Array, tilt: float) -> tuple[Array, Array]:
     shape = squared_rows(lapack.dtrtri(factor, lower=True)[0].T) ** -tilt if tilt else np.ones(size)
     scale = np.sqrt(shape)
     gram /= np.outer(scale, scale)
-    round_off = 4 * np.finfo(float).eps * rows.shape[1] * gram.trace()
+    round_off = _COLUMN_ROUND_OFF * rows.shape[1] * gram.trace()
     least = lapack.dsyevr(gram, compute_v=False, range="I", il=1, iu=1)[0][0]
     if not least > _CLEAR * round_off:
         return unshifted

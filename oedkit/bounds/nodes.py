@@ -9,8 +9,8 @@ import numpy as np
 
 from oedkit.bounds.cuts import Cuts
 from oedkit.bounds.factorization import applies_to_a_part, factorization_cost, factorization_minorants
-from oedkit.bounds.relaxation import Relaxation, Subproblem, Tangent, stiffness
-from oedkit.bounds.smoothing import WIDTHS, Designs, Smoothed, has_kinks, sensor_share
+from oedkit.bounds.relaxation import Relaxation, Subproblem, Tangent, highest, stiffness
+from oedkit.bounds.smoothing import LIKELY, WIDTHS, Designs, Smoothed, has_kinks, sensor_share
 from oedkit.core.arrays import Array
 from oedkit.core.problem import LowRankProblem
 from oedkit.criteria.combined import CombinedProblem
@@ -19,6 +19,10 @@ from oedkit.criteria.combined import CombinedProblem
 _NODE_STEPS, _NODE_ROUNDS = 12, 3
 # The root's bound is the one that is reported where there is no branching, so it is solved to the end.
 _ROOT_STEPS, _ROOT_ROUNDS = 40, 8
+# Gives a weight of 1 a priority above that of 0, and below that of a clearly fractional one.
+_LEAN = 1e-3
+# A node of a smoothed problem costs about so many plain ones, and more with its parts' factorization bounds.
+_SMOOTHED_COST, _FACTORIZED_COST = 2, 4
 
 Minorant = Callable[[Array, Array], LowRankProblem]
 """From `on` and `free`, a function that is convex in the weights and at most J at the node's designs."""
@@ -42,7 +46,7 @@ class NodeBound(Protocol):
 
 def most_fractional(weights: Array) -> Array:
     """Where no weight is fractional, one that is on comes first. This suits the convex relaxation."""
-    return weights * (1.001 - weights)
+    return weights * (1 + _LEAN - weights)
 
 
 def heaviest(weights: Array) -> Array:
@@ -74,7 +78,7 @@ class ConvexBound:
             closed = cutoff is not None and tangent.bound >= cutoff
             if closed or time.monotonic() > deadline or not self.cuts.separate(free, weights):
                 break
-        return weights, max(tangents, key=lambda tangent: tangent.bound)
+        return weights, highest(tangents)
 
 
 @attrs.frozen(eq=False)
@@ -94,7 +98,7 @@ class CombinedBound:
     def solve(
         self, on: Array, free: Array, weights: Array, cutoff: float | None, deadline: float
     ) -> tuple[Array, Tangent]:
-        designs = Designs(on, round(weights.sum()), free[weights > 0.5])
+        designs = Designs(on, round(weights.sum()), free[weights > LIKELY])
         smoothed = Smoothed(self.problem, designs, self.width, free if self.factorized else None)
         method = attrs.evolve(self.convex, minorant=lambda on, free: smoothed)
         return method.solve(on, free, weights, cutoff, deadline)
@@ -117,23 +121,9 @@ def strongest_bound(
     """Of the convex relaxation and the problem's other minorants, the one that is highest at the root."""
     on, value = problem.constraints.required, problem.value(design)
     free = np.flatnonzero(problem.constraints.addable(on, budget))
-    plain = ConvexBound(
-        lambda on, free: problem, Cuts(problem.constraints, budget), stiffness(problem, design)
-    )
-    best = RootBound(plain, relaxed.lower_bound, relaxed.weights, problem.sweep_cost(budget, problem.size))
-    rivals: list[NodeBound] = [
-        attrs.evolve(plain, minorant=minorant, rule=heaviest)
-        for minorant in factorization_minorants(problem, budget)
-    ]
-    rival_cost = factorization_cost(problem, budget) if rivals else 4 * best.node_cost
-    if isinstance(problem, CombinedProblem):
-        width = WIDTHS[1] * sensor_share(problem, design) if has_kinks(problem) else 0.0
-        if width:
-            best = best._replace(method=CombinedBound(problem, plain, width), node_cost=2 * best.node_cost)
-        if applies_to_a_part(problem, budget - len(on)):
-            rivals.append(CombinedBound(problem, plain, width, factorized=True))
+    best, rivals = _methods(problem, budget, design, relaxed)
     last_try = 0.0  # A try cannot stop at once, so none is begun that would end late.
-    for method in rivals if 0 < budget - len(on) < len(free) else ():
+    for method, node_cost in rivals if 0 < budget - len(on) < len(free) else ():
         started = time.monotonic()
         if best.bound >= value - problem.resolution(value) or started + last_try > deadline:
             break
@@ -141,5 +131,25 @@ def strongest_bound(
         weights[free], tangent = method.solve(on, free, weights[free], None, deadline)
         last_try = time.monotonic() - started
         if tangent.bound > best.bound:
-            best = RootBound(method, tangent.bound, weights, rival_cost)
+            best = RootBound(method, tangent.bound, weights, node_cost)
     return best
+
+
+def _methods(
+    problem: LowRankProblem, budget: int, design: Array, relaxed: Relaxation
+) -> tuple[RootBound, list[tuple[NodeBound, float]]]:
+    """The relaxation as a way to bound nodes, and the ways that may be stronger, with their nodes' costs."""
+    cuts, cost = Cuts(problem.constraints, budget), problem.sweep_cost(budget, problem.size)
+    plain = ConvexBound(lambda on, free: problem, cuts, stiffness(problem, design))
+    root = RootBound(plain, relaxed.lower_bound, relaxed.weights, cost)
+    if not isinstance(problem, CombinedProblem):
+        return root, [
+            (attrs.evolve(plain, minorant=minorant, rule=heaviest), factorization_cost(problem, budget))
+            for minorant in factorization_minorants(problem, budget)
+        ]
+    width = WIDTHS[1] * sensor_share(problem, design) if has_kinks(problem) else 0.0
+    if width:
+        root = root._replace(method=CombinedBound(problem, plain, width), node_cost=_SMOOTHED_COST * cost)
+    if not applies_to_a_part(problem, budget - len(problem.constraints.required)):
+        return root, []
+    return root, [(CombinedBound(problem, plain, width, factorized=True), _FACTORIZED_COST * cost)]

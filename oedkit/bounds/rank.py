@@ -10,6 +10,7 @@ Any X is valid, so the search for a good one needs no guarantee. docs/method.md 
 import time
 from contextlib import suppress
 
+import attrs
 import numpy as np
 
 from oedkit.bounds.spectral import ROUND_OFF, Choice, Split, from_parts
@@ -35,6 +36,16 @@ _REACH = 0.6
 _HUGE = 1e11
 # The parts of a combined problem share the operations of this many searches.
 _FULL_SEARCHES = 3
+# So small that L-BFGS ends by its count of evaluations, unless it has truly converged.
+_TOLERANCE = 1e-10
+# A sensor with a smaller soft membership is left out of the gradient, which saves most of the product.
+_NO_MEMBER = 1e-12
+# This many widths from the level, a soft membership is 0 or 1 to round-off.
+_TAIL = 40
+# The level is sought until the memberships' sum is this close. Any level gives a majorant.
+_LEVEL_ERROR, _LEVEL_STEPS = 1e-9, 60
+# Keeps the step to the level finite where no membership is fractional.
+_LEAST_SLOPE = 1e-30
 
 
 def rank_bound(
@@ -44,9 +55,8 @@ def rank_bound(
 
     `rival` is a bound that is known already. No costly search starts far below it.
     """
-    effort = min(
-        _FULL_SEARCHES * problem.size * problem.rows_per_sensor * problem.rank**2 / problem.gradient_cost, 1.0
-    )
+    one_part = problem.size * problem.rows_per_sensor * problem.rank**2
+    effort = min(_FULL_SEARCHES * one_part / problem.gradient_cost, 1.0)
 
     def single(part: LowRankProblem, sensors: int) -> float:
         relaxed = weights * (sensors / max(budget, 1))
@@ -69,11 +79,21 @@ def _single_bound(
     for split in dict.fromkeys([choice.faithful_split(_NEGLIGIBLE), sharp]):
         # With this many rows the second sum is all of ‖G − X‖², and the bound is the relaxed one.
         idle = choice.count * split.rows >= np.count_nonzero(choice.problem.importance)
-        cost = problem.rank**2 * (4 * len(choice.free) * split.rows + 20 * problem.rank)
-        if not idle and cost < _HUGE and time.monotonic() < deadline:
+        huge = _whole_cost(len(choice.free) * split.rows, problem.rank) >= _HUGE
+        if not idle and not huge and time.monotonic() < deadline:
             search = _Search(choice, split, weights[choice.free], deadline)
             bound = max(bound, search.improve(bound, rival, effort))
     return bound
+
+
+def _whole_cost(rows: int, rank: int) -> float:
+    """Roughly the multiplications to evaluate all of X once: products with the rows, and dense factors."""
+    return rank**2 * (4 * rows + 20 * rank)
+
+
+def _step_cost(rows: int, rank: int, columns: Array) -> Array:
+    """The same for a step in some columns: products with the rows and W, L-BFGS, and the eigenvalues."""
+    return columns * (4.0 * rows * rank + 4.0 * rank**2 + 200.0 * rank + 40.0 * columns**2)
 
 
 class _Search:
@@ -117,19 +137,15 @@ class _Search:
         """How many columns to search, at least twice a design's rows, and the evaluations at each width."""
         rank, columns = self._G.shape
         options = np.arange(min(2 * self._count * self._q, columns), columns + 1)
-        costs = options * (4.0 * self._rows.size + 200.0 * rank + 4.0 * rank**2 + 40.0 * options**2)
-        evaluations = operations / costs / len(_SMOOTHING)
+        evaluations = operations / _step_cost(len(self._rows), rank, options) / len(_SMOOTHING)
         widest = max(int((evaluations >= _AMPLE).sum()) - 1, 0)
         return int(options[widest]), min(int(evaluations[widest]), _MOST)
 
     def _bound(self, X: Array) -> float:
         rest, kept = self._G - X, self._count * self._q
-        eigenvalues = np.linalg.eigvalsh(rest.T @ rest)
-        removable = np.sort(self._by_sensor(self._rows @ X))[-self._count :].sum() + eigenvalues[-kept:].sum()
+        seen, eigenvalues = _by_sensor(self._rows @ X, self._q), np.linalg.eigvalsh(rest.T @ rest)
+        removable = np.sort(seen)[-self._count :].sum() + eigenvalues[-kept:].sum()
         return self._offset + self._total * float(1 - removable - ROUND_OFF)
-
-    def _by_sensor(self, seen: Array) -> Array:
-        return squared_rows(seen).reshape(-1, self._q).sum(1)
 
     def _descend(self, X: Array, searched: int, evaluations: int, left: float) -> Array:
         """Better values for the last columns of X. The others' share of the second sum is neglected."""
@@ -137,53 +153,80 @@ class _Search:
 
         # X = X₀ + W Y, with W Wᵀ = H⁻¹ at the relaxed optimum, makes the function of Y well conditioned.
         W, start = self._relaxed.apply(np.eye(len(X))), X[:, -searched:]
-        rows, seen_at_start, rest_at_start = (
-            self._rows @ W,
-            self._rows @ start,
-            self._G[:, -searched:] - start,
-        )
-        fixed = self._by_sensor(self._rows @ X[:, :-searched])
         Y = np.zeros_like(start)
-        least, best = np.inf, Y
-
-        def removable(flat: Array, width: float) -> tuple[float, Array]:
-            """The two sums, smoothed, and their gradient. Keeps the Y with the least unsmoothed value."""
-            nonlocal least, best
-            if time.monotonic() > self._deadline:
-                raise TimeoutError
-            Y = flat.reshape(start.shape)
-            seen, rest = seen_at_start + rows @ Y, rest_at_start - W @ Y
-            eigenvalues, vectors = np.linalg.eigh(rest.T @ rest)
-            first, chosen, exact_first = _soft_top(fixed + self._by_sensor(seen), self._count, width)
-            second, kept, exact_second = _soft_top(eigenvalues, self._count * self._q, width)
-            if exact_first + exact_second < least:
-                least, best = exact_first + exact_second, Y.copy()
-            active = np.repeat(chosen, self._q)
-            some = active > 1e-12
-            gradient = rows[some].T @ (active[some, None] * seen[some])
-            gradient -= W.T @ (rest @ vectors * kept) @ vectors.T
-            return first + second, 2 * gradient.ravel()
-
-        options = {"maxfun": evaluations, "ftol": 1e-10, "gtol": 1e-10}
+        removable = _SmoothedSums(
+            count=self._count,
+            q=self._q,
+            W=W,
+            rows=self._rows @ W,
+            seen=self._rows @ start,
+            rest=self._G[:, -searched:] - start,
+            fixed=_by_sensor(self._rows @ X[:, :-searched], self._q),
+            deadline=self._deadline,
+            best=Y,
+        )
+        options = {"maxfun": evaluations, "ftol": _TOLERANCE, "gtol": _TOLERANCE}
         with suppress(TimeoutError):
             for smoothing in _SMOOTHING:
                 width = smoothing * max(left, ROUND_OFF) / self._count
                 Y = minimize(removable, Y.ravel(), (width,), "L-BFGS-B", jac=True, options=options).x
-        return start + W @ best
+        return start + W @ removable.best
+
+
+@attrs.define(eq=False, kw_only=True)
+class _SmoothedSums:
+    """The bound's two sums as a smooth function of Y, where the searched columns of X are X₀ + W Y."""
+
+    count: int
+    q: int
+    W: Array
+    rows: Array
+    """The candidates' rows times W."""
+    seen: Array
+    """Their rows times X₀."""
+    rest: Array
+    """G − X₀."""
+    fixed: Array
+    """Each candidate's ‖r X‖² over the other columns."""
+    deadline: float
+    best: Array
+    """The Y with the least unsmoothed sums so far, which are `least`."""
+    least: float = np.inf
+
+    def __call__(self, flat: Array, width: float) -> tuple[float, Array]:
+        """The value and the gradient."""
+        if time.monotonic() > self.deadline:
+            raise TimeoutError
+        Y = flat.reshape(self.rest.shape)
+        seen, rest = self.seen + self.rows @ Y, self.rest - self.W @ Y
+        eigenvalues, vectors = np.linalg.eigh(rest.T @ rest)
+        first, chosen, exact_first = _soft_top(self.fixed + _by_sensor(seen, self.q), self.count, width)
+        second, kept, exact_second = _soft_top(eigenvalues, self.count * self.q, width)
+        if exact_first + exact_second < self.least:
+            self.least, self.best = exact_first + exact_second, Y.copy()
+        active = np.repeat(chosen, self.q)
+        some = active > _NO_MEMBER
+        gradient = self.rows[some].T @ (active[some, None] * seen[some])
+        gradient -= self.W.T @ (rest @ vectors * kept) @ vectors.T
+        return first + second, 2 * gradient.ravel()
+
+
+def _by_sensor(seen: Array, q: int) -> Array:
+    return squared_rows(seen).reshape(-1, q).sum(1)
 
 
 def _soft_top(values: Array, count: int, width: float) -> tuple[float, Array, float]:
     """A smooth majorant of the sum of the `count` largest values, its gradient, and the sum itself."""
     ordered = np.partition(values, [-count - 1, -count])
-    low, high = ordered[-count - 1] - 40 * width, ordered[-count] + 40 * width
-    near, level = values[values > low - 40 * width], (low + high) / 2
-    for _ in range(60):  # The level at which the soft memberships sum to `count`: Newton, in a bracket.
+    low, high = ordered[-count - 1] - _TAIL * width, ordered[-count] + _TAIL * width
+    near, level = values[values > low - _TAIL * width], (low + high) / 2
+    for _ in range(_LEVEL_STEPS):  # Newton, in a bracket, for the level at which memberships sum to `count`.
         share = _logistic((near - level) / width)
         excess = share.sum() - count
-        if abs(excess) < 1e-9:
+        if abs(excess) < _LEVEL_ERROR:
             break
         low, high = (level, high) if excess > 0 else (low, level)
-        level += width * excess / (share @ (1 - share) + 1e-30)
+        level += width * excess / (share @ (1 - share) + _LEAST_SLOPE)
         level = level if low < level < high else (low + high) / 2
     scaled = (values - level) / width
     return count * level + width * np.logaddexp(0, scaled).sum(), _logistic(scaled), ordered[-count:].sum()

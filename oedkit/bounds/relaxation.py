@@ -1,6 +1,7 @@
 """The convex relaxation 0 ≤ w ≤ 1, and the lower bound that any of its iterates gives."""
 
 import time
+from collections.abc import Iterable
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -9,18 +10,31 @@ import numpy as np
 
 from oedkit.bounds.cuts import Cuts
 from oedkit.bounds.newton import iterates, rebalanced, working_set
-from oedkit.bounds.smoothing import WIDTHS, Designs, Smoothed, has_kinks, sensor_share
+from oedkit.bounds.smoothing import LIKELY, WIDTHS, Designs, Smoothed, has_kinks, sensor_share
 from oedkit.core.arrays import Array
 from oedkit.core.problem import LowRankProblem
 from oedkit.search.greedy import greedy_design
 from oedkit.search.guide import compressed_for
 from oedkit.threads import serial_blas
 
-_POOL = 1000
+# A round works on a pool of about this many rows, and at least so many candidates, since a gradient over
+# all candidates is the dearest part of a step.
+_POOL_ROWS, _LEAST_POOL = 1000, 64
+# Likewise for what may enter one Newton step, whose system is dense.
+_ENTERING_ROWS, _LEAST_ENTERING = 96, 16
+# Rounds end when they have converged or stalled; the first number is only a backstop. The quick rounds are
+# enough where the relaxed optimum has few sensors. Where it has thousands, its bound is weak anyway.
+_ROUNDS, _QUICK_ROUNDS = 100, 4
+# The Newton steps on a pool of all candidates. While the pool is still changing, a rough solution will do.
+_STEPS, _ROUGH_STEPS = 100, 6
+# The cuts' penalty, in units of a sensor's mean slope. A cut then gives way by a few percent of a sensor.
 _STIFFNESS = 50
-_ROUNDS = 100
-# Enough where the relaxed optimum has few sensors. Where it has thousands, its bound is weak anyway.
-_QUICK_ROUNDS = 4
+# A node will have to be split anyway once its gap is below this share of its distance from the cutoff.
+_CLEARLY_OPEN = 0.3
+# A tangent is lowered by this share of its terms, for what cancellation may have cost.
+_CANCELLATION = 1e-13
+# Slopes that differ by less than this share are tied, and make no candidate dominant or redundant.
+_TIED_SLOPES = 1e-6
 # From this many multiplications for one gradient, the first steps are better made on compressed rows.
 _WORTH_COMPRESSING = 1e8
 # Sharper smoothing raises a worst case's bound by about this many widths at most.
@@ -34,6 +48,16 @@ class Tangent(NamedTuple):
     gradient: Array
     bound: float
     """The plane's least value over designs."""
+
+    def threshold(self, count: int) -> tuple[float, float]:
+        """The slopes of the last candidate in that least design of `count`, and of the first one left out."""
+        last_in, first_out = np.partition(self.gradient, [count - 1, count])[count - 1 : count + 1]
+        return last_in, first_out
+
+
+def highest(tangents: Iterable[Tangent]) -> Tangent:
+    """The one with the best bound."""
+    return max(tangents, key=lambda tangent: tangent.bound)
 
 
 class Subproblem:
@@ -74,7 +98,7 @@ class Subproblem:
     def tangent(self, x: Array, value: float, gradient: Array) -> Tangent:
         along = gradient @ x
         least = np.partition(gradient, self.count - 1)[: self.count].sum()
-        base = value - along - 1e-13 * (abs(along) + abs(least))  # Less what cancellation may have cost.
+        base = value - along - _CANCELLATION * (abs(along) + abs(least))
         return Tangent(base, gradient, base + least)
 
     def solve(
@@ -86,14 +110,14 @@ class Subproblem:
         rival: float = -np.inf,
     ) -> tuple[Array, float, Tangent]:
         """The last iterate, its value and the best tangent. Stops once it is clear how `cutoff` compares."""
-        entering, best = max(96 // self.problem.rows_per_sensor, 16), None
+        entering, best = max(_ENTERING_ROWS // self.problem.rows_per_sensor, _LEAST_ENTERING), None
         for x, value, gradient in islice(iterates(self, start, entering, deadline), steps):
             tangent = self.tangent(x, value, gradient)
             best = tangent if best is None or tangent.bound > best.bound else best
             gap = value - best.bound
             if gap <= self.problem.resolution(value) or value < rival:
                 break
-            if cutoff is not None and (best.bound >= cutoff or gap < 0.3 * (cutoff - value)):
+            if cutoff is not None and (best.bound >= cutoff or gap < _CLEARLY_OPEN * (cutoff - value)):
                 break
         assert best is not None
         return x, value, best
@@ -133,31 +157,38 @@ def relax(
         start = greedy_design(problem, budget) if start is None else start
         free = np.flatnonzero(problem.constraints.addable(on, budget))
         weights = np.bincount(start, minlength=problem.size).astype(float)
-        value, count = problem.value(start), budget - len(on)
-        bound, dominant, redundant = value, weights > 0, weights == 0
-        if 0 < count < len(free):
-            kinked = has_kinks(problem)
-            if not quick and not kinked and deadline == np.inf and rival == -np.inf:
-                weights[free] = _warm_start(problem, start, free, weights[free])
-            weights[free], value, tangent = (_solve_smoothed if kinked else _solve)(
-                problem, on, free, weights[free], Cuts(problem.constraints, budget), quick, deadline, rival
+        if not 0 < budget - len(on) < len(free):  # There is no choice.
+            value, chosen, others = (
+                problem.value(start),
+                np.flatnonzero(weights),
+                np.flatnonzero(weights == 0),
             )
-            bound, gradient = tangent.bound, tangent.gradient
-            last_in, first_out = np.partition(gradient, [count - 1, count])[count - 1 : count + 1]
-            margin = 1e-6 * abs(last_in)
-            dominant[free] = (gradient < first_out - margin) & (weights[free] == 1)
-            redundant[free] = (gradient > last_in + margin) & (weights[free] == 0)
+            return Relaxation(
+                weights=weights, value=value, lower_bound=float(value), dominant=chosen, redundant=others
+            )
+        kinked = has_kinks(problem)
+        if not quick and not kinked and deadline == np.inf and rival == -np.inf:
+            weights[free] = _warm_start(problem, start, free, weights[free])
+        solver = _PoolSolver(on, free, Cuts(problem.constraints, budget), quick, deadline)
+        solve = solver.solve_smoothed if kinked else solver.solve
+        weights[free], value, tangent = solve(problem, weights[free], rival)
+    dominant, redundant = _decided(weights, free, tangent, budget - len(on))
     return Relaxation(
-        weights=weights,
-        value=value,
-        lower_bound=float(bound),
-        dominant=np.flatnonzero(dominant),
-        redundant=np.flatnonzero(redundant),
+        weights=weights, value=value, lower_bound=float(tangent.bound), dominant=dominant, redundant=redundant
     )
 
 
+def _decided(weights: Array, free: Array, tangent: Tangent, count: int) -> tuple[Array, Array]:
+    """The dominant and the redundant candidates. One that is not `free` is as its weight says."""
+    last_in, first_out = tangent.threshold(count)
+    margin, dominant, redundant = _TIED_SLOPES * abs(last_in), weights == 1, weights == 0
+    dominant[free] &= tangent.gradient < first_out - margin
+    redundant[free] &= tangent.gradient > last_in + margin
+    return np.flatnonzero(dominant), np.flatnonzero(redundant)
+
+
 def stiffness(problem: LowRankProblem, design: Array) -> float:
-    """A weight for the cuts' penalty, at which a cut gives way by a few percent of a sensor."""
+    """The weight of the cuts' penalty, in the problem's units."""
     return _STIFFNESS * float(np.abs(problem.at(design).gradient(design)).sum()) / max(len(design), 1)
 
 
@@ -166,75 +197,71 @@ def _warm_start(problem: LowRankProblem, design: Array, free: Array, x: Array) -
     if problem.gradient_cost < _WORTH_COMPRESSING:
         return x
     twin, constraints = compressed_for(problem, design), problem.constraints
-    if 2 * twin.rows_per_sensor > problem.rows_per_sensor or constraints.kinds - {"require", "forbid"}:
+    if 2 * twin.rows_per_sensor > problem.rows_per_sensor or constraints.coupling:
         return x
-    return _solve(
-        twin, constraints.required, free, x, Cuts(constraints, len(design)), False, np.inf, -np.inf
-    )[0]
+    return _PoolSolver(constraints.required, free, Cuts(constraints, len(design))).solve(twin, x)[0]
 
 
-def _solve_smoothed(
-    problem: LowRankProblem,
-    on: Array,
-    free: Array,
-    x: Array,
-    cuts: Cuts,
-    quick: bool,
-    deadline: float,
-    rival: float,
-) -> tuple[Array, float, Tangent]:
-    """`_solve` for a worst case, from a design, on ever sharper smooth functions below it."""
-    unit, count, tangents = sensor_share(problem, np.concatenate([on, free[x > 0]])), round(x.sum()), []
-    likely = free[:0]
-    for width in WIDTHS:
-        smoothed = Smoothed(problem, Designs(on, count, likely), width * unit)
-        x, value, tangent = _solve(smoothed, on, free, x, cuts, quick, deadline, -np.inf)
-        tangents.append(tangent)
-        if value + unit * width * _SHARPENING < rival or time.monotonic() > deadline:
-            break
-        likely = free[x > 0.5]
-    return x, value, max(tangents, key=lambda plane: plane.bound)
+@attrs.frozen(eq=False)
+class _PoolSolver:
+    """Improves the weights x of `free` in place, and returns them with their value and the best tangent."""
+
+    on: Array
+    free: Array
+    cuts: Cuts
+    quick: bool = False
+    deadline: float = np.inf
+
+    def solve(
+        self, problem: LowRankProblem, x: Array, rival: float = -np.inf
+    ) -> tuple[Array, float, Tangent]:
+        """Solve on a pool of promising candidates, check against all, and repeat."""
+        count, penalty = round(x.sum()), stiffness(problem, self._support(x))
+        best, previous = None, np.inf
+        for rounds_left in reversed(range(_QUICK_ROUNDS if self.quick else _ROUNDS)):
+            if self.cuts.separate(self.free, x):
+                previous = np.inf
+            whole = Subproblem(problem, self.on, self.free, count, self.cuts, penalty)
+            value, state = whole.at(x)
+            tangent = whole.tangent(x, value, whole.gradient(state))
+            best = tangent if best is None else highest([best, tangent])
+            settled = value - best.bound <= problem.resolution(value) or value >= previous
+            if settled or value < rival or not rounds_left or self._late:
+                break
+            pool = _pool(x, tangent.gradient, problem.rows_per_sensor)
+            complete, start = len(pool) == len(x), rebalanced(x[pool], count, tangent.gradient[pool])
+            part = Subproblem(problem, self.on, self.free[pool], count, self.cuts, penalty)
+            steps = _STEPS if complete and not self.quick else _ROUGH_STEPS
+            x[pool], reached, tangent = part.solve(start, steps, deadline=self.deadline, rival=rival)
+            if complete and self._late:  # Only a complete pool's tangent holds for all candidates.
+                return x, reached, highest([best, tangent])
+            previous = value
+        assert best is not None
+        return x, value, best
+
+    def solve_smoothed(self, problem: LowRankProblem, x: Array, rival: float) -> tuple[Array, float, Tangent]:
+        """`solve` for a worst case, from a design, on ever sharper smooth functions below it."""
+        unit, count = sensor_share(problem, self._support(x)), round(x.sum())
+        likely, tangents = self.free[:0], []
+        for width in WIDTHS:
+            x, value, tangent = self.solve(
+                Smoothed(problem, Designs(self.on, count, likely), width * unit), x
+            )
+            tangents.append(tangent)
+            if value + unit * width * _SHARPENING < rival or self._late:
+                break
+            likely = self.free[x > LIKELY]
+        return x, value, highest(tangents)
+
+    def _support(self, x: Array) -> Array:
+        return np.concatenate([self.on, self.free[x > 0]])
+
+    @property
+    def _late(self) -> bool:
+        return time.monotonic() > self.deadline
 
 
-def _solve(
-    problem: LowRankProblem,
-    on: Array,
-    free: Array,
-    x: Array,
-    cuts: Cuts,
-    quick: bool,
-    deadline: float,
-    rival: float,
-) -> tuple[Array, float, Tangent]:
-    """Solve on a pool of promising candidates, check against all, and repeat."""
-    count, penalty = round(x.sum()), stiffness(problem, np.concatenate([on, free[x > 0]]))
-    pool_size, best, previous = max(_POOL // problem.rows_per_sensor, 64), None, np.inf
-    for rounds_left in reversed(range(_QUICK_ROUNDS if quick else _ROUNDS)):
-        if cuts.separate(free, x):
-            previous = np.inf
-        whole = Subproblem(problem, on, free, count, cuts, penalty)
-        value, state = whole.at(x)
-        tangent = whole.tangent(x, value, whole.gradient(state))
-        best = tangent if best is None or tangent.bound > best.bound else best
-        if value - best.bound <= problem.resolution(value) or value >= previous or not rounds_left:
-            break
-        if value < rival or time.monotonic() > deadline:
-            break
-        pool = (
-            np.arange(len(free))
-            if len(free) <= 2 * pool_size
-            else working_set(x, tangent.gradient, pool_size)
-        )
-        part = Subproblem(problem, on, free[pool], count, cuts, penalty)
-        # While the pool is still changing, a rough solution of it will do.
-        x[pool], reached, tangent = part.solve(
-            rebalanced(x[pool], count, tangent.gradient[pool]),
-            100 if len(pool) == len(free) and not quick else 6,
-            deadline=deadline,
-            rival=rival,
-        )
-        if time.monotonic() > deadline and len(pool) == len(free):
-            return x, reached, max(best, tangent, key=lambda plane: plane.bound)
-        previous = value
-    assert best is not None
-    return x, value, best
+def _pool(x: Array, gradient: Array, rows_per_sensor: int) -> Array:
+    """The places of x for one round: all of them, unless a pool would leave most out."""
+    size = max(_POOL_ROWS // rows_per_sensor, _LEAST_POOL)
+    return np.arange(len(x)) if len(x) <= 2 * size else working_set(x, gradient, size)

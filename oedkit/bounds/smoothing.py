@@ -17,6 +17,10 @@ from oedkit.criteria.combined import FailureProblem, JoinedProblem, MeanProblem
 
 # τ in turn, as fractions of one sensor's share of the value. Each starts where the last has ended.
 WIDTHS = (1e-1, 1e-2, 1e-3)
+# That share is at least this fraction of the value, so that τ is positive where nothing is learnt.
+_LEAST_SHARE = 1e-9
+# A candidate whose relaxed weight is above this is likely to be in the design.
+LIKELY = 0.5
 # A descent ends within this fraction of τ, since the smoothing itself costs more.
 _PRECISION = 0.03
 # Terms with a smaller share are lost in the gradient's round-off, and do not steer a Newton step.
@@ -45,7 +49,7 @@ def sensor_share(problem: LowRankProblem, design: Array) -> float:
     """The unit of `WIDTHS`: the value or what was learnt, whichever is less, for each sensor."""
     value = problem.value(design)
     share = min(abs(value), problem.prior_value - value) / max(len(design), 1)
-    return max(share, 1e-9 * abs(value)) or 1e-9
+    return max(share, _LEAST_SHARE * abs(value)) or _LEAST_SHARE
 
 
 class Smoothed(LowRankProblem):

@@ -54,9 +54,9 @@ class Choice:
         most = min(self.problem.rows_per_sensor, self.problem.rank)
         best = max((Split(rows, False) for rows in range(1, most + 1)), key=self.bound)
         rows, previous = min(best.rows, most - 1), -np.inf
-        while (
-            rows > 0 and time.monotonic() < deadline and (bound := self.bound(Split(rows, True))) > previous
-        ):
+        while rows > 0 and time.monotonic() < deadline:
+            if not (bound := self.bound(Split(rows, True))) > previous:
+                break
             best = max(best, Split(rows, True), key=self.bound)
             rows, previous = rows - max(rows // _STRIDE, 1), bound
         return best

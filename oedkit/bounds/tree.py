@@ -10,13 +10,21 @@ from oedkit.bounds.newton import rebalanced
 from oedkit.bounds.nodes import RootBound, strongest_bound
 from oedkit.bounds.relaxation import Relaxation, Tangent
 from oedkit.core.arrays import Array, blocks
-from oedkit.core.problem import LowRankProblem
+from oedkit.core.problem import Expansion, LowRankProblem
 from oedkit.search.swaps import improve
 
+# A node that lacks at most this many sensors may be settled by trying every choice.
+ENUMERATED = 2
 # Up to this many pairs of rows, trying every last two sensors is quicker than bounding them.
 _PAIRS_AT_ONCE = 300_000
 # More near ties than this come from symmetry, and the rest of them only lower the bound by round-off.
 _CLOSE_CALLS = 64
+# Pairs are tried in strips of this many first sensors, which skips most of the repeats in the other order.
+_STRIP = 64
+# Low-rank updates keep ten digits of the fall in J, so a value is good to this share of it.
+_UPDATE_ERROR = 2e-10
+# Weights are compared to this many decimals, so that round-off decides nothing.
+_DECIMALS = 6
 
 
 class _Node(NamedTuple):
@@ -57,7 +65,7 @@ class Tree:
         self.best = design, problem.value(design)
         self._method, self.node_cost = root.method, root.node_cost
         self._closed = np.inf  # The least bound of everything that was discarded.
-        self._coupled = bool(problem.constraints.kinds - {"require", "forbid"})
+        self._coupled = bool(problem.constraints.coupling)
         self._serial = itertools.count(1)
         on = problem.constraints.required
         free = np.flatnonzero(problem.constraints.addable(on, budget))
@@ -103,8 +111,7 @@ class Tree:
         if self._coupled:
             if self.problem.constraints.violation(node.on):
                 return []
-            addable = self.problem.constraints.addable(node.on, self.budget, self._mask(node.free))
-            node = node.among(addable[node.free])
+            node = self._narrowed(node)
         if self._settle_directly(node):
             return []
         node, tangent = self._relax(node)
@@ -114,6 +121,12 @@ class Tree:
             self._closed = min(self._closed, tangent.bound)
             return []
         return self._split(node, *self._forced_bounds(node, tangent))
+
+    def _narrowed(self, node: _Node) -> _Node:
+        """The node without the candidates that its sensors rule out."""
+        among = np.zeros(self.problem.size, dtype=bool)
+        among[node.free] = True
+        return node.among(self.problem.constraints.addable(node.on, self.budget, among)[node.free])
 
     def _missing(self, node: _Node) -> int:
         return self.budget - len(node.on)
@@ -126,7 +139,8 @@ class Tree:
         if count in (0, len(free)):
             self._offer_if_feasible(np.concatenate([node.on, free[:count]]))
             return True
-        few = count == 1 or (count == 2 and (len(free) * self.problem.rows_per_sensor) ** 2 <= _PAIRS_AT_ONCE)
+        pairs = (len(free) * self.problem.rows_per_sensor) ** 2
+        few = count == 1 or (count == ENUMERATED and pairs <= _PAIRS_AT_ONCE)
         if few:
             self._enumerate(node.on, free, count)
         return few
@@ -139,13 +153,12 @@ class Tree:
         return node._replace(bound=bound, weights=weights, gradient=tangent.gradient), tangent
 
     def _offer_rounded(self, node: _Node) -> None:
-        heaviest = np.argsort(-_coarse(node.weights), kind="stable")[: self._missing(node)]
+        heaviest = np.argsort(-node.weights.round(_DECIMALS), kind="stable")[: self._missing(node)]
         self._offer_if_feasible(np.concatenate([node.on, node.free[heaviest]]))
 
     def _forced_bounds(self, node: _Node, tangent: Tangent) -> tuple[Array, Array]:
         """For each free candidate, the bound if it is forced in, and if it is forced out."""
-        count, gradient = self._missing(node), tangent.gradient
-        last_in, first_out = np.partition(gradient, [count - 1, count])[count - 1 : count + 1]
+        gradient, (last_in, first_out) = tangent.gradient, tangent.threshold(self._missing(node))
         if_in = tangent.bound + np.maximum(gradient - last_in, 0)
         if_out = tangent.bound + np.maximum(first_out - gradient, 0)
         return np.maximum(if_in, node.bound), np.maximum(if_out, node.bound)
@@ -159,7 +172,8 @@ class Tree:
         on, undecided = np.concatenate([node.on, node.free[always]]), ~(never | always)
         if len(on) >= self.budget or not undecided.any():
             return [self._child(node.among(undecided), node.bound, on)]
-        pivot = int(np.argmax(np.where(undecided, self._method.priorities(_coarse(node.weights)), -np.inf)))
+        priorities = self._method.priorities(node.weights.round(_DECIMALS))
+        pivot = int(np.argmax(np.where(undecided, priorities, -np.inf)))
         undecided[pivot] = False
         rest = node.among(undecided)
         return [
@@ -172,36 +186,30 @@ class Tree:
 
     def _enumerate(self, on: Array, free: Array, count: int) -> None:
         """Try every way to add the last one or two sensors."""
-        here, constraints = self.problem.at(on), self.problem.constraints
-        if count == 1:
-            values = here.value - here.gains(free)
-        else:
-            values = np.full((len(free), len(free)), np.inf)
-            for part in blocks(len(free) - 1, 64):
-                values[part, part.start + 1 :] = here.values_after(free[part], 1, free[part.start + 1 :])
-            values[np.tri(len(free), dtype=bool)] = np.inf
-            for row, first in zip(values, free, strict=True) if self._coupled else ():
-                row[~constraints.addable(np.append(on, first), self.budget)[free]] = np.inf
+        here = self.problem.at(on)
+        values = here.value - here.gains(free) if count == 1 else self._pair_values(here, free)
         if not np.isfinite(lowest := values.min()):
             return
-        # The updates are good to this margin, so whatever might win within it is computed afresh.
-        margin = 2e-10 * (here.value - lowest)
+        # Whatever might win within the updates' error is computed afresh.
+        margin = _UPDATE_ERROR * (here.value - lowest)
         close = np.argwhere((values <= lowest + 2 * margin) & (values - margin < self._cutoff))
         for places in close[:_CLOSE_CALLS]:
             self.offer(np.concatenate([on, free[places]]))
             values[tuple(places)] = np.inf
         self._closed = min(self._closed, values.min() - margin)
 
+    def _pair_values(self, here: Expansion, free: Array) -> Array:
+        """J with each feasible pair added, above the diagonal. All other entries are infinite."""
+        values = np.full((len(free), len(free)), np.inf)
+        for part in blocks(len(free) - 1, _STRIP):
+            values[part, part.start + 1 :] = here.values_after(free[part], 1, free[part.start + 1 :])
+        values[np.tri(len(free), dtype=bool)] = np.inf
+        if self._coupled:
+            for row, first in zip(values, free, strict=True):
+                addable = self.problem.constraints.addable(np.append(here.sensors, first), self.budget)
+                row[~addable[free]] = np.inf
+        return values
+
     def _offer_if_feasible(self, design: Array) -> None:
         if not (self._coupled and self.problem.constraints.violation(design)):
             self.offer(design)
-
-    def _mask(self, sensors: Array) -> Array:
-        mask = np.zeros(self.problem.size, dtype=bool)
-        mask[sensors] = True
-        return mask
-
-
-def _coarse(weights: Array) -> Array:
-    """Weights in which round-off decides nothing."""
-    return np.round(weights, 6)

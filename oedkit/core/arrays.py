@@ -18,6 +18,8 @@ Sparse: TypeAlias = Any  # A SciPy sparse array; SciPy ships no types.
 SQUARABLE = 1e150
 # Even sums of larger entries overflow. Such values are other programs' marks for a gap.
 SUMMABLE = 1e300
+# Keeps a divisor above zero, and changes no other.
+TINY = 1e-300
 _NOT_NUMBERS = {
     "c": "it is complex; give real and imaginary parts separately",
     "M": "it holds dates",

@@ -132,6 +132,11 @@ class Constraints:
         }
         return frozenset(name for name, on in used.items() if on)
 
+    @property
+    def coupling(self) -> frozenset[str]:
+        """Those of `kinds` under which one sensor can rule out another."""
+        return self.kinds - {"require", "forbid"}
+
     @cached_property
     def caps(self) -> Caps:
         """`quotas` and `one_per_site` as limits on sets of candidates."""

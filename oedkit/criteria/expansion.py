@@ -80,10 +80,10 @@ class WhitenedExpansion(Expansion):
 
     def gradient(self, among: Array) -> Array:
         if len(among) <= self._part_size or len(among) * self.problem.rows[0].size <= self._kept_entries:
-            self._latest = among.copy(), *self._features(among)
+            self._latest = among.copy(), *self.features(among)
             slopes = self._slopes(*self._latest[1:])
         else:
-            slopes = self._in_parts(lambda part: self._slopes(*self._features(part)), among)
+            slopes = self._in_parts(lambda part: self._slopes(*self.features(part)), among)
         return slopes if len(slopes) == len(among) else slopes.reshape(len(among), -1).sum(1)
 
     def hessian(self, among: Array) -> Array:
@@ -95,7 +95,7 @@ class WhitenedExpansion(Expansion):
             return super().gains(among)
 
         def of_part(part: Array) -> Array:
-            (Z, Y), q = self._features(part), self.problem.rows_per_sensor
+            (Z, Y), q = self.features(part), self.problem.rows_per_sensor
             K, P = self._blocks(Z), self._blocks(Y)
             # For several rows, (I + K)⁻¹ loses as many digits as K is large.
             if q == 1 or q * self._leverage(K, P).max(initial=0) < STIFF:
@@ -115,7 +115,7 @@ class WhitenedExpansion(Expansion):
 
     def _values_after(self, changes: Array, sign: int, among: Array) -> Array:
         Z, Y = self._kept_features(among)
-        Z_changed, Y_changed = self._features(changes)
+        Z_changed, Y_changed = self.features(changes)
         K, P = self._blocks(Z), self._blocks(Y)
         K_changed, P_changed = self._blocks(Z_changed)[:, None], self._blocks(Y_changed)[:, None]
         q, leverage = K.shape[1], self._leverage(K_changed, P_changed)
@@ -130,23 +130,24 @@ class WhitenedExpansion(Expansion):
         own = sign * np.reshape(self._own_gains(changes), (-1, 1)) + self._own_gains(among)
         return self.value - self._gain(K_changed, P_changed, sign) - self._gain(K, P) - own
 
-    def _features(self, among: Array) -> tuple[Array, Array]:
+    def features(self, among: Array) -> tuple[Array, Array]:
+        """Z and Y for the rows of these candidates."""
         return self._whiten(self.problem.rows.take(among, axis=0).reshape(-1, self.problem.rank))
 
     def _kept_features(self, among: Array) -> tuple[Array, Array]:
-        """`_features`, kept for the next group of swaps, which tries the same candidates."""
+        """`features`, kept for the next group of swaps, which tries the same candidates."""
         if len(among) * self.problem.rows[0].size > self._kept_entries:
-            return self._features(among)
+            return self.features(among)
         if self._latest is None or not np.array_equal(among, self._latest[0]):
-            self._latest = among.copy(), *self._features(among)
+            self._latest = among.copy(), *self.features(among)
         return self._latest[1:]
 
     def _recalled(self, among: Array) -> tuple[Array, Array]:
-        """`_features`, taken from the last gradient where that had them all."""
+        """`features`, taken from the last gradient where that had them all."""
         if self._latest is None or self.problem.rank < _WORTH_RECALLING:
-            return self._features(among)
+            return self.features(among)
         if not (matches := among[:, None] == self._latest[0]).any(1).all():
-            return self._features(among)
+            return self.features(among)
         if np.array_equal(among, self._latest[0]):
             return self._latest[1:]
         q = self.problem.rows_per_sensor

@@ -94,7 +94,7 @@ class TraceExpansion(WhitenedExpansion):
         if self._carried is None:
             every = np.arange(self.problem.size)
             K, P = self._in_parts(
-                lambda part: np.stack([*map(squared_rows, self._features(part))], 1), every
+                lambda part: np.stack([*map(squared_rows, self.features(part))], 1), every
             ).T.copy()
             self._carried = K, P, P
         K, P, _ = self._carried
@@ -104,7 +104,7 @@ class TraceExpansion(WhitenedExpansion):
         """Among many candidates, updates K and P by rank one, for as long as that keeps ten digits."""
         following = super().extended(sensor)
         if self._carried is not None and isinstance(following, TraceExpansion):
-            (K, P, fresh), (Z, Y) = self._carried, self._features(np.array([sensor]))
+            (K, P, fresh), (Z, Y) = self._carried, self.features(np.array([sensor]))
             directions = self.root.apply_transpose(np.vstack([Z, self.root.apply(Y * self._scales)]))
             ZZ, YY = directions @ self.problem.rows[:, 0].T
             E = ZZ / (1 + K[sensor])

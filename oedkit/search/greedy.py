@@ -10,6 +10,11 @@ from oedkit.core.problem import LowRankProblem
 from oedkit.search.guide import Expand
 from oedkit.search.steering import steered
 
+# Gains within this share of the largest are tied, so that the index decides and round-off does not.
+_TIED_GAINS = 1e-9
+# This share of the mean cost is added to each, so that a free candidate's gain is not divided by zero.
+_LEAST_COST = 1e-3
+
 
 def greedy_design(problem: LowRankProblem, budget: int, deadline: float = np.inf) -> Array:
     """The greedy design, or where its choices leave no room for the rest, some feasible one."""
@@ -18,9 +23,9 @@ def greedy_design(problem: LowRankProblem, budget: int, deadline: float = np.inf
     if len(order) >= budget:
         return np.array(order[: max(budget, len(constraints.required))], dtype=int)
     if (found := extend_greedily(problem, order, budget, deadline=deadline)) is None:
-        return (
-            _steered_greedily(problem, budget, deadline) if constraints.caps else constraints.feasible(budget)
-        )
+        if constraints.caps:
+            return _steered_greedily(problem, budget, deadline)
+        return constraints.feasible(budget)
     # What is affordable depends on the budget, and choices made in a hurry are not the greedy ones.
     if constraints.total_cost is None and time.monotonic() <= deadline:
         problem.greedy_orders[constraints] = found.tolist()
@@ -33,8 +38,7 @@ def _steered_greedily(problem: LowRankProblem, budget: int, deadline: float) -> 
     def best(chosen: Array, options: Array) -> int:
         if time.monotonic() > deadline:
             return options[0]
-        gains = problem.at(chosen).merits(options)
-        return options[first_lowest(-gains, 1e-9 * abs(gains.max()))]
+        return _most_gainful(options, problem.at(chosen).merits(options))
 
     return steered(problem.constraints, budget, best)
 
@@ -61,9 +65,13 @@ def extend_greedily(
             return None
         gains = here.merits(options)
         if thrift and costs is not None and costs.any():
-            gains /= (costs[options] + 1e-3 * costs.mean()) ** thrift
+            gains /= (costs[options] + _LEAST_COST * costs.mean()) ** thrift
         if time.monotonic() > deadline:
             ranked = options[np.argsort(-gains, kind="stable")]
             return problem.constraints.fill(budget, np.concatenate([here.sensors, ranked]))
-        here = here.extended(options[first_lowest(-gains, 1e-9 * abs(gains.max()))])
+        here = here.extended(_most_gainful(options, gains))
     return here.sensors
+
+
+def _most_gainful(options: Array, gains: Array) -> int:
+    return options[first_lowest(-gains, _TIED_GAINS * abs(gains.max()))]

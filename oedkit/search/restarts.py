@@ -15,13 +15,25 @@ from oedkit.search.swaps import descend, improve, shortlist
 
 # The most arithmetic for one budget, in the microseconds of `sweep_cost`.
 _EFFORT = 4e6
+# Whatever that allows, at least so many restarts run, and at most so many for each candidate.
+_FEWEST, _MOST_PER_CANDIDATE = 2, 6
+# A descent takes about this many sweeps, and one more for every so many sensors.
+_SWEEPS, _SENSORS_PER_SWEEP = 3, 8
 # Restarts have stopped paying once this many for each sensor, or half the effort, found nothing better,
 _IDLE_PER_SENSOR = 60
 # or once this many runs from unrelated starts have all led to the best value.
 _CONFIRMATIONS = 8
-# A run of shakes is given up for a fresh start after this many have failed.
-_PATIENCE = 40
-_SHORTLIST_ROWS = 1024
+# A run of shakes is given up for a fresh start after this many have failed. A small design has fewer ways
+# to be shaken, and a short search must leave room for the runs that confirm.
+_PATIENCE, _PATIENCE_PER_SENSOR = 40, 3
+# Under `total_cost` this many restarts are fresh at once, since greedy by gain alone ignores the prices.
+_THRIFTY_STARTS = 2
+# The shortlist has about this many rows, which keeps a sweep cheap, but always some choice for each sensor.
+_SHORTLIST_ROWS, _OPTIONS_PER_SENSOR = 1024, 4
+# A shake takes out at least two sensors, as swaps have tried one, and at most three plus a third of all.
+_LEAST_SHAKEN, _MOST_SHAKEN, _SHAKEN_ONE_IN = 2, 3, 3
+# It refills from one of these shares of the shortlist: a small one leads far away, a large one stays good.
+_REFILL_SHARES = (0.03, 0.1, 0.5)
 
 
 class Restarts:
@@ -42,7 +54,8 @@ class Restarts:
         self._best = first or improve(problem, greedy_design(problem, budget, deadline), deadline=deadline)
         self._twin = problem if time.monotonic() > deadline else compressed_for(problem, self._best[0])
         self._expand = quickest(self._twin.at(self._best[0]))
-        self._size = min(max(4 * budget, _SHORTLIST_ROWS // self._twin.rows_per_sensor), problem.size)
+        wanted = max(_OPTIONS_PER_SENSOR * budget, _SHORTLIST_ROWS // self._twin.rows_per_sensor)
+        self._size = min(wanted, problem.size)
         self._ends: list[float] = []
         self._values: dict[frozenset[int], float] = {}
         """The local optima met so far, with their values on all rows."""
@@ -61,18 +74,18 @@ class Restarts:
         if time.monotonic() > self._deadline:
             return
         most = self._affordable() if count is None else count
-        patience = min(_PATIENCE, most // 8, 3 * self._budget)
+        patience = min(_PATIENCE, most // _CONFIRMATIONS, _PATIENCE_PER_SENSOR * self._budget)
+        most_idle = min(_IDLE_PER_SENSOR * self._budget, max(most // 2, _FEWEST))
         current, among = self._best, self._shortlist()
         stale = idle = confirmations = 0
         for restart in range(most):
-            settled = (
-                idle >= min(_IDLE_PER_SENSOR * self._budget, max(most // 2, 2))
-                or confirmations >= _CONFIRMATIONS
-            )
+            settled = idle >= most_idle or confirmations >= _CONFIRMATIONS
             if (settled and count is None) or time.monotonic() > self._deadline:
                 return
             report_search(self._budget, f"restart {restart + 1} of at most {most}", self._best[1])
-            fresh = stale >= patience or bool(self._problem.constraints.total_cost and restart < 2)
+            fresh = stale >= patience or bool(
+                self._problem.constraints.total_cost and restart < _THRIFTY_STARTS
+            )
             found = self._descent(None if fresh else current[0], among)
             idle, stale = idle + 1, stale + 1
             if self._beats(found, self._best):
@@ -89,9 +102,9 @@ class Restarts:
         return first[1] < second[1] - self._problem.resolution(second[1])
 
     def _affordable(self) -> int:
-        sweeps = 3 + self._budget / 8  # A descent takes more sweeps the more sensors there are.
+        sweeps = _SWEEPS + self._budget / _SENSORS_PER_SWEEP
         cost = self._expand(self._best[0]).sweep_cost(self._size) * sweeps
-        return int(np.clip(_EFFORT / cost, 2, 6 * self._problem.size))
+        return int(np.clip(_EFFORT / cost, _FEWEST, _MOST_PER_CANDIDATE * self._problem.size))
 
     def _shortlist(self) -> Array:
         """Restarts search among the candidates that come close to replacing a sensor of the best design."""
@@ -117,9 +130,11 @@ class Restarts:
     def _shaken(self, sensors: Array, among: Array, thrift: float) -> Array | None:
         """Take some sensors out and refill greedily from a random part of the other candidates."""
         movable, rng = np.setdiff1d(sensors, self._problem.constraints.required), self._rng
-        count = min(len(movable), int(rng.integers(2, 4 + len(movable) // 3)))
+        most = _MOST_SHAKEN + len(movable) // _SHAKEN_ONE_IN
+        count = min(len(movable), int(rng.integers(_LEAST_SHAKEN, most + 1)))
         leaving = rng.choice(movable, count, replace=False)
-        part = among & (rng.random(len(among)) < max(rng.choice([0.03, 0.1, 0.5]), 4 * count / among.sum()))
+        lots, least_share = rng.random(len(among)), _OPTIONS_PER_SENSOR * count / among.sum()
+        part = among & (lots < max(rng.choice(_REFILL_SHARES), least_share))
         part[leaving] = False
         kept = np.setdiff1d(sensors, leaving)
         return extend_greedily(self._twin, kept, len(sensors), part, thrift, self._deadline, self._expand)

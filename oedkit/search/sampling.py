@@ -11,7 +11,7 @@ def random_designs(constraints: Constraints, budget: int, count: int, rng: np.ra
     """Up to `count` feasible designs, one a row. A dead end is drawn again under caps, or else left out."""
     on = constraints.required
     free = np.flatnonzero(constraints.addable(on, budget))
-    if constraints.kinds <= {"require", "forbid"}:
+    if not constraints.coupling:
         # Floyd's sampling without replacement, for all draws at once.
         drawn = np.empty((count, budget - len(on)), dtype=int)
         for place, last in enumerate(range(len(free) - drawn.shape[1], len(free))):

@@ -11,6 +11,10 @@ from oedkit.search.guide import Expand, quickest
 
 # Swaps are tried in groups whose q × q blocks have this many entries in all.
 _ENTRIES_AT_ONCE = 2**18
+# Each group passes over all options, so it has at least this many sensors to share that cost.
+_LEAST_GROUP = 8
+# The shortlist ranks values in steps of this many resolutions, so that round-off seldom parts a tie.
+_RANKING_STEP = 1e3
 
 
 def improve(
@@ -65,7 +69,7 @@ def _groups(here: Expansion, options: int) -> list[Array]:
     """The places of the sensors that may move: all at once where that is cheap, or else a few at a time."""
     movable = np.flatnonzero((here.sensors[:, None] != here.problem.constraints.required).all(1))
     size = _ENTRIES_AT_ONCE // (options * here.problem.rows_per_sensor**2)
-    return [movable[part] for part in blocks(len(movable), max(size, 8))]
+    return [movable[part] for part in blocks(len(movable), max(size, _LEAST_GROUP))]
 
 
 def _swap_values(here: Expansion, places: Array, options: Array) -> Array:
@@ -83,7 +87,7 @@ def shortlist(here: Expansion, size: int) -> Array:
     every, ranks = np.arange(problem.size), np.full(problem.size, problem.size)
     for places in _groups(here, problem.size) if size < problem.size else ():
         values = _swap_values(here, places, every)
-        coarse = np.round(values / (1e3 * problem.resolution(here.value) or 1))  # Ties stay ties.
+        coarse = np.round(values / (_RANKING_STEP * problem.resolution(here.value) or 1))
         order = np.argsort(coarse, axis=1, kind="stable")
         ranks = np.minimum(ranks, np.argsort(order, axis=1).min(0))
     ranks[here.sensors] = -1
