@@ -5,22 +5,16 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import typer
 
+from oedkit.cli.answer import print_files, print_results
 from oedkit.cli.console import progress_display
 from oedkit.cluster import connect
 from oedkit.core.errors import InputError, listing
-from oedkit.optimizers.comparison import format_table
-from oedkit.report.conditions import scenario_table
 from oedkit.report.output import save
-from oedkit.report.summary import answer, learnt, place
 from oedkit.study.file import parse_assignment
 from oedkit.study.reconstruct import Reconstruction
 from oedkit.study.results import Results
-from oedkit.validation.heldout import held_out_table
-
-_TABLE_ROWS = 24
 
 
 def work(
@@ -43,10 +37,10 @@ def work(
         progress("write", 0, 0)
         files = save(results, out, figures=not no_figures)
     if isinstance(results, Results):
-        _print_results(results)
+        print_results(results)
     else:
         _print_estimate(results)
-    print(f"Wrote to {out}: {listing(path.name for path in files if path.suffix != '.npz')}")
+    print_files(results, out, files)
     if isinstance(results, Results) and results.interrupted:
         raise typer.Exit(130)
 
@@ -60,36 +54,3 @@ def _print_estimate(estimate: Reconstruction) -> None:
     print(f"Readings used: {record['readings']}; missing: {record['missing']}.")
     if approximation := record.get("approximation"):
         print(approximation["statement"])
-
-
-def _print_results(results: Results) -> None:
-    budgets, most = results.budgets, max(_TABLE_ROWS // len(results.optimizers), 2)
-    shown = sorted({budgets[round(place)] for place in np.linspace(0, len(budgets) - 1, most)})
-    print(format_table(results.table(shown)))
-    if len(shown) < len(budgets):
-        print(f"({len(shown)} of {len(budgets)} budgets; the report has all)")
-    if held_out := [entry for entry in results.validation if entry.budget in shown]:
-        print("", format_table(held_out_table(held_out)), sep="\n")
-    if line := learnt(results):
-        print("", line, sep="\n")
-    print("", *answer(results), sep="\n")
-    if scenarios := scenario_table(results):
-        print("", format_table(scenarios), sep="\n")
-    if without := results.featured.details.get("value_without"):
-        given = results.featured
-        losses = sorted(zip(without, given.sensors, strict=True), reverse=True)[:_TABLE_ROWS]
-        rows = [
-            [place(results, sensor), f"{value:.6g}", f"{value - given.value:+.3g}"]
-            for value, sensor in losses
-        ]
-        print("", format_table([["sensor", "value without", "increase"], *rows]), sep="\n")
-    elif scenarios:
-        print()
-    if simulated := results.record.get("reconstruction"):
-        where = f' in the scenario "{simulated["scenario"]}"' if "scenario" in simulated else ""
-        where += " with no sensor lost" if "failures" in results.record else ""
-        print(
-            f"A simulated reconstruction{where} has the relative error {simulated['optimized_error']:.3f}; "
-            f"with the best random design, {simulated['random_error']:.3f}."
-        )
-    print()

@@ -1,66 +1,75 @@
 """Scenarios and failures, as tables and in words."""
 
-from collections.abc import Callable
 from typing import Any
 
+from oedkit.core.design import PROOF_TOLERANCE, Design
 from oedkit.core.errors import listing
 from oedkit.optimizers.comparison import percent
+from oedkit.report.wording import TABLE_DIGITS, amount, amounts, behind, place, quantity
 from oedkit.study.results import Results
 
 
 def meaning(results: Results) -> str:
-    """What `value` is, as a sentence; empty where there are neither scenarios nor failures."""
-    problem, count = results.record["problem"], len(_entries(results, "scenarios"))
-    over = "the largest" if problem.get("combine") == "worst" else "the weighted mean"
-    steps = [f"{over} over {count} scenarios"] if count > 1 else []
+    """What the figures are, as a sentence; empty where there are neither scenarios nor failures."""
+    problem, count = results.record["problem"], len(_entries(results, "scenarios", results.featured))
+    over = "the worst of" if problem.get("combine") == "worst" else "the weighted mean over"
+    steps = [f"for {over} {count} scenarios"] if count > 1 else []
     if failures := problem.get("failures"):
-        steps.append(
-            f"taken after the worst loss of {'one sensor' if failures == 1 else f'{failures} sensors'}"
-        )
-    return f"Each value is {', '.join(steps)}, and the variance shown belongs to it." if steps else ""
+        steps.append(f"after the worst loss of {'one sensor' if failures == 1 else f'{failures} sensors'}")
+    return f"These figures hold {', '.join(steps)}." if steps else ""
 
 
-def conditions(results: Results, place: Callable[[int], str]) -> list[str]:
-    """Sentences on how the featured design fares in the scenarios and after a failure."""
-    sentences = [sentence] if (sentence := meaning(results)) else []
-    for loss in _entries(results, "failures"):
+def conditions(results: Results, design: Design, subject: str) -> list[str]:
+    """How a design fares in the scenarios and after a failure. `subject` names it, as in "your layout"."""
+    sentences = []
+    for loss in _entries(results, "failures", design):
         if loss["lost"]:
+            intact, left = amounts(results, loss["value_none_lost"], loss["value"])
+            lost = listing(place(results, sensor) for sensor in loss["lost"])
             sentences.append(
-                f"The worst loss is that of {listing(map(place, loss['lost']))}: it takes the value from "
-                f"{loss['value_none_lost']:.5g}, with none lost, to {loss['value']:.5g}."
+                f"The worst loss for {subject} is at {lost}: it takes the {quantity(results)} from {intact}, "
+                f"with none lost, to {left}."
             )
-    if len(entries := _entries(results, "scenarios")) > 1:
-        worst, dearest = (max(entries, key=lambda entry: entry[key]) for key in ("value", "regret"))
-        cost = "In no scenario was a better design found for it alone."
-        if dearest["regret"] > 1e-9 * abs(dearest["value"]):
+    if len(entries := _entries(results, "scenarios", design)) > 1:
+        worst = max(entries, key=lambda entry: entry["value"])
+        dearest = max(entries, key=lambda entry: _regret(results, entry))
+        cost = "In no scenario was a better layout found for it alone."
+        if _regret(results, dearest) > 0:
+            ours, best = amounts(results, dearest["value"], dearest["own_best"])
             cost = (
-                f'The layout gives up most in "{dearest["name"]}": {dearest["value"]:.5g}, against '
-                f"{dearest['own_best']:.5g} for the best design found for that scenario alone."
+                f'It gives up most in "{dearest["name"]}": {ours}, against {best} for the best layout '
+                "found for that scenario alone."
             )
-        sentences.append(f'The hardest scenario is "{worst["name"]}", at {worst["value"]:.5g}. {cost}')
+        hardest = f'"{worst["name"]}", at {amount(results, worst["value"])}'
+        sentences.append(f"The hardest scenario for {subject} is {hardest}. {cost}")
     return sentences
 
 
-def scenario_table(results: Results) -> list[list[str]]:
-    """A header and a row for each scenario, for the featured design; nothing without scenarios."""
-    if not (entries := _entries(results, "scenarios")):
+def scenario_table(results: Results, design: Design | None = None) -> list[list[str]]:
+    """A header and a row for each scenario, by default for the recommended design; nothing without them."""
+    design = design or results.recommended
+    if not (entries := _entries(results, "scenarios", design)):
         return []
-    columns = {"value": "value"}
+    columns = {"value": "your layout" if design.optimizer == "given" else "this layout"}
     if "value_none_lost" in entries[0]:
         columns = {
-            "value_none_lost": "none lost",
+            "value_none_lost": f"{columns['value']}, whole",
             "value_after_loss": "after that loss",
             "value": "own worst loss",
         }
-    rows = [["scenario", "weight", *columns.values(), "own best", "regret"]]
+    columns["own_best"] = "best for it"
+    rows = [["scenario", "weight", *columns.values(), "behind"]]
     for entry in entries:
-        best, regret = entry["own_best"], entry["regret"]
-        share = f" ({percent(abs(regret / best))})" if best and abs(regret) > 1e-9 * abs(best) else ""
-        values = [f"{entry[key]:.6g}" for key in (*columns, "own_best")]
-        rows.append([entry["name"], f"{entry['weight']:.3g}", *values, f"{regret:+.3g}{share}"])
+        values = [amount(results, entry[key], TABLE_DIGITS) for key in columns]
+        rows.append([entry["name"], f"{entry['weight']:.3g}", *values, percent(_regret(results, entry))])
     return rows
 
 
-def _entries(results: Results, key: str) -> list[dict[str, Any]]:
-    """Those of the featured design."""
-    return [entry for entry in results.record.get(key, ()) if entry["budget"] == results.featured.budget]
+def _regret(results: Results, entry: dict[str, Any]) -> float:
+    """The fraction by which a design is behind the scenario's own best, without round-off."""
+    lag = behind(results, entry["value"], entry["own_best"])
+    return lag if abs(lag) > PROOF_TOLERANCE else 0.0
+
+
+def _entries(results: Results, key: str, design: Design) -> list[dict[str, Any]]:
+    return [entry for entry in results.record.get(key, ()) if entry["budget"] == design.budget]

@@ -61,6 +61,8 @@ def _run_files(results: Results, figures: bool) -> dict[str, bytes]:
         ),
         "report.html": report_html(results),
     }
+    if results.knee is not None:
+        files["sensors-knee.csv"] = to_csv(list(sites), map(site, results.recommended.sensors))
     if without := design.details.get("value_without"):
         rows = (
             [*site(i), value, value - design.value] for i, value in zip(design.sensors, without, strict=True)

@@ -15,7 +15,7 @@ from oedkit.inputs.text import read_text
 from oedkit.storage.archive import FORMAT, check_format, read_archive, write_archive
 from oedkit.study.results import Results, Scene
 
-_OWN_KEYS = ("format", "designs", "interrupted", "question", "arrays", "files")
+_OWN_KEYS = ("format", "designs", "interrupted", "question", "knee", "arrays", "files")
 _ARRAYS = ("spectrum", "prior_variance", "variances", "typical_errors")
 _SCENE = ("coordinates", "cells", "components", "intervals", "names", "unit")
 
@@ -46,6 +46,7 @@ def document(results: Results, arrays: str) -> dict[str, Any]:
         "problem": results.record["problem"],
         "designs": designs,
         **state,
+        "knee": results.knee,
         **results.record,
     }
 

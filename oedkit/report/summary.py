@@ -1,52 +1,235 @@
 """The answer in plain words, for the terminal and the report."""
 
-import math
 from collections.abc import Mapping
+from itertools import pairwise
 from typing import Any
-
-import attrs
 
 from oedkit.core.design import PROOF_TOLERANCE, Design
 from oedkit.core.errors import listing
-from oedkit.core.space import Candidates
 from oedkit.optimizers.comparison import BLIND, is_uncertain, percent
-from oedkit.report.conditions import conditions
+from oedkit.report import quality
+from oedkit.report.conditions import conditions, meaning
+from oedkit.report.wording import (
+    amount,
+    amounts,
+    behind,
+    count,
+    digits_apart,
+    kind,
+    place,
+    plus_minus,
+    quantity,
+    removed,
+    rounded,
+)
+from oedkit.study.knee import WORTH_DOUBLING, doubled
 from oedkit.study.results import Results
-from oedkit.validation.heldout import HeldOut
+
+__all__ = ["answer", "effect", "kind", "learnt", "place"]
+
+# More places than this are better read from the map or from sensors.csv.
+_PLACES = 8
+_FOUND = "the best layout found"
+_ERRORS = {
+    "unknown": "the typical error",
+    "region": "the typical error in the goal's region",
+    "quantities": "the typical error of the goal's quantities",
+}
 
 
 def answer(results: Results) -> list[str]:
-    """A few sentences on the featured design: where, how much it helps, and how far from the best."""
-    design = results.featured
+    """Short paragraphs, the headline first: how much the sensors help, where they go, how sure that is."""
+    design = results.recommended
+    subject = "your layout" if design.optimizer == "given" else "this layout"
     if design.blind:
-        sentences = [f"{BLIND.capitalize()}."]
+        paragraphs = [f"{BLIND.capitalize()}."]
     elif design.optimizer == "given":
-        sentences = _evaluation(results, design)
+        paragraphs = _evaluation(results, design)
     else:
-        sentences = [*_question(results), _where(results, design), _quality(results, design)]
-    sentences += conditions(results, lambda sensor: place(results, sensor))
-    if (held := _held_out(results)) and not design.blind:
-        sentences.append(_validation(results, held))
+        paragraphs = _recommendation(results, design)
+    if (sentence := meaning(results)) and not design.blind:
+        paragraphs.insert(1, sentence)
     if is_uncertain(design):
-        sentences.append(_uncertainty(design))
+        paragraphs.append(quality.truncation(results, design, subject))
     if approximation := results.record.get("approximation"):
-        sentences.append(approximation["statement"])
+        paragraphs.append(approximation["statement"])
     if results.interrupted:
-        sentences.append("The search was interrupted, so this is the best that it had found by then.")
-    return sentences
+        paragraphs.append("The search was interrupted, so these are the best layouts found by then.")
+    return paragraphs
+
+
+def _recommendation(results: Results, design: Design) -> list[str]:
+    headline = f"{_question(results)} {_change(results, design, count(design.budget))}".strip()
+    if not design.budget:
+        return [headline, "Place no sensor."]
+    which = "it" if design.budget == 1 else "them"
+    if returns := _returns(results):
+        which = f"the {count(design.budget)}"
+    return [
+        headline,
+        *returns,
+        f"Place {which} at {_places(results, design)}.",
+        *_promise(results, design, "this layout"),
+        quality.optimality(results, design, "this layout"),
+        *conditions(results, design, "this layout"),
+    ]
+
+
+def _evaluation(results: Results, given: Design) -> list[str]:
+    """The user's layout beside the best one found. Each sentence names the one that it is about."""
+    best = min((design for design in results if design is not given), key=lambda design: design.value)
+    paragraphs = [
+        _change(results, given, f"your {count(given.budget)}"),
+        _rival(results, given, best),
+        quality.optimality(results, best, "your layout" if best.sensors == given.sensors else _FOUND),
+    ]
+    if given.lower_bound is None and results.bound(given.budget) is not None:
+        why = (
+            "has sites that are no candidates" if results.record.get("added_sites") else "breaks a constraint"
+        )
+        paragraphs[-1] += f" The bound does not cover your layout, which {why}."
+    return [
+        *paragraphs,
+        *_promise(results, given, "your layout"),
+        *conditions(results, given, "your layout"),
+        *_losses(results, given),
+    ]
+
+
+def _change(results: Results, design: Design, sensors: str) -> str:
+    """The headline: the typical error without the sensors and with them."""
+    before, after = results.quoted_error(0), results.quoted_error(design.budget)
+    if before is None or after is None:
+        return f"The readings of {sensors} {effect(results, design.value)}."
+    what = _ERRORS[results.record["typical_error"]["of"]] + " on held-out states" * results.promise_overruled
+    digits = _digits(results)
+    start, end = f"±{rounded(before, digits)}", plus_minus(results, after, digits)
+    if start == f"±{rounded(after, digits)}":
+        change = f"stays at {end}"
+    elif after > before:
+        change = f"rises from {start} to {end}"
+    else:
+        change = f"falls from {start} to {end}, which removes {removed(before, after)} of the variance"
+    further = (
+        "" if quantity(results) == "typical error" else f" The readings {effect(results, design.value)}."
+    )
+    return f"With {sensors} {what} {change}.{further}"
 
 
 def effect(results: Results, value: float) -> str:
     """What a design of this value achieves, as words that follow a verb's subject in the plural."""
     prior, criterion = results.prior_value, results.record["problem"]["criterion"]
     if criterion == "D":
-        return f"gain {abs(value):.4g} nats of information"
+        return f"gain {amount(results, value)} of information"
     if prior > 0:
         what = {"A": "the total variance", "goal": "the goal's variance"}.get(
             criterion, "the criterion's value"
         )
         return f"remove {percent(1 - value / prior)} of {what} (from {prior:.5g} to {value:.5g})"
     return f"take the criterion from {prior:.5g} to {value:.5g}"
+
+
+def _question(results: Results) -> str:
+    """The answer to a target or to a sum to spend; empty where budgets were given."""
+    question = results.question
+    if "target" in question:
+        goal = f"leave at most {percent(question['target'])} of the variance"
+        if "promised_budget" in question:
+            promise = f"The prior promises it with {question['promised_budget']}."
+            if not question["reached"]:
+                return f"No layout found can {goal} on held-out states. {promise}"
+            return f"It takes about {count(question['budget'])} to {goal} on held-out states. {promise}"
+        if not question["reached"]:
+            return f"No layout found so far can {goal}."
+        proof = "fewer are proved not to be enough" if question["proved"] else "fewer are not ruled out"
+        return f"It takes {count(question['budget'])} to {goal}; {proof}."
+    if "total_cost" in question:
+        spending = f"way to spend {question['total_cost']:g} is on {count(question['budget'])}"
+        if question["proved"]:
+            return f"The best {spending}."
+        limit = quality.limit(results, question["lower_bound"])
+        return f"The best known {spending}; no number that it buys can {limit}."
+    return ""
+
+
+def _returns(results: Results) -> list[str]:
+    """Where more sensors stop paying, or why these budgets do not show it."""
+    errors, prior = results.error_curve, results.quoted_error(0)
+    if len(errors) < 2 or not prior:
+        return []
+    most, digits = max(errors), _digits(results)
+    if (knee := results.knee) is not None:
+        fewer = max((budget for budget in errors if budget < knee), default=0)
+        untried = f"between {fewer} and {knee}" if fewer else f"below {knee}"
+        return [
+            f"More sensors stop paying at {knee}: beyond that, the error falls by under {WORTH_DOUBLING:.0%} "
+            f"for each doubling. Even {most} reach only {plus_minus(results, errors[most], digits)}, and "
+            f"remove {removed(prior, errors[most])}."
+            + f" No budget {untried} was tried."
+            * (fewer < knee - 1)
+        ]
+    if not (halves := doubled(errors)):
+        return ["These budgets are too close together to show where more sensors stop paying."]
+    if errors[most] >= min(errors[halves[-1]], prior):
+        return []
+    half = f"{halves[-1]} would leave {plus_minus(results, errors[halves[-1]], digits)}"
+    return [f"More sensors still pay: {half}. Larger budgets would show where that ends."]
+
+
+def _digits(results: Results) -> int:
+    """The digits that tell apart the errors of the headline and of the sentence on more sensors."""
+    curve, budget = results.error_curve, results.recommended.budget
+    others = [max(curve)] if results.knee else doubled(curve)[-1:]
+    errors = [results.quoted_error(each) or 0.0 for each in (0, budget, *others)]
+    return max(digits_apart(*pair) for pair in pairwise(errors))
+
+
+def _places(results: Results, design: Design) -> str:
+    candidates = results.scene.candidates
+    if candidates.names is None and candidates.points is None and candidates.kinds is None:
+        return f"the candidate{'s' * (design.budget > 1)} {listing(design.sensors, _PLACES)}"
+    return listing((place(results, sensor) for sensor in design.sensors), _PLACES)
+
+
+def _promise(results: Results, design: Design, subject: str) -> list[str]:
+    held = results.held_out(design.budget)
+    return [quality.promise(results, held, subject)] if held else []
+
+
+def _rival(results: Results, given: Design, best: Design) -> str:
+    """The best layout found, beside the user's."""
+    if best.sensors == given.sensors:
+        return f"Your layout is also {_FOUND} of that size."
+    ours, theirs = amounts(results, given.value, best.value)
+    lead, held = behind(results, given.value, best.value), results.held_out(given.budget)
+    if results.promise_overruled and held and held.optimized_value is not None:
+        errors = [results.held_out_error(square) for square in (held.value, held.optimized_value)]
+        if errors[0] is not None and errors[1] is not None:
+            digits = digits_apart(errors[0], errors[1])
+            ours, theirs = (plus_minus(results, error or 0.0, digits) for error in errors)
+            theirs, lead = f"{theirs} on held-out states", errors[0] - errors[1]
+    verdict = f"{'better' if lead > 0 else 'worse'} than your {ours}"
+    if abs(given.value - best.value) <= PROOF_TOLERANCE * abs(best.value):
+        verdict = "as yours does"
+    return (
+        f"{_FOUND.capitalize()} of that size reaches {theirs}, {verdict}. "
+        f"It has {'its sensor' if best.budget == 1 else 'its sensors'} at {_places(results, best)}."
+    )
+
+
+def _losses(results: Results, given: Design) -> list[str]:
+    losses = sorted(zip(given.details["value_without"], given.sensors, strict=True))
+    if len(losses) < 2:
+        return []
+    (lowest, least), (highest, most) = losses[0], losses[-1]
+    worst, mildest = amounts(results, highest, lowest)
+    what = "promised " * results.promise_overruled + quantity(results)
+    return [
+        f"Your layout needs its sensor at {place(results, most)} most: without it the {what} is {worst}. "
+        f"It needs that at {place(results, least)} least: {mildest}."
+        + " In both figures, the sensors that are left may still fail."
+        * ("failures" in results.record)
+    ]
 
 
 def learnt(results: Results) -> str:
@@ -65,144 +248,3 @@ def _briefly(value: Any) -> str:
     if isinstance(value, list | tuple):
         return f"[{listing(map(_briefly, value), 4)}]"
     return f"{value:.3g}" if isinstance(value, float) else str(value)
-
-
-def place(results: Results, sensor: int) -> str:
-    """A sensor as its user knows it: by name, or else by coordinates, or else by index; and its kind."""
-    candidates = results.scene.candidates
-    where = candidates.label(sensor)
-    if candidates.names is None and candidates.points is not None:
-        where = results.scene.spelled(candidates.points[sensor])
-    return f"{where} for {reads}" if (reads := kind(candidates, sensor)) else where
-
-
-def kind(candidates: Candidates, sensor: int) -> str | None:
-    """What a sensor reads, with its angle if any candidate of its kind is turned."""
-    if candidates.kinds is None:
-        return None
-    own, angles = candidates.kind(sensor), candidates.angles
-    if angles is None or not angles[candidates.of_each_kind()[own]].any():
-        return own
-    return f"{own} at {angles[sensor]:g}°"
-
-
-def _count(number: int) -> str:
-    return f"{number} sensor{'' if number == 1 else 's'}"
-
-
-def _held_out(results: Results) -> HeldOut | None:
-    """The held-out figures of the featured design."""
-    return next((entry for entry in results.validation if entry.budget == results.featured.budget), None)
-
-
-def _overruled(results: Results) -> HeldOut | None:
-    """Those figures, if they are to be quoted in place of the promise."""
-    held = _held_out(results)
-    return held if held and (held.differs or "promised_budget" in results.question) else None
-
-
-def _achievement(results: Results, design: Design) -> str:
-    """As `effect`, but from held-out states where they overrule the promise."""
-    if not (held := _overruled(results)):
-        return effect(results, design.value)
-    value, prior = held.value, held.prior_value
-    if held.optimized_value is not None and design.optimizer != "given":
-        value = held.optimized_value
-    change = f"remove {percent(1 - value / prior)} of" if value < prior else "do not lower"
-    what = "the goal's" if results.record["problem"]["criterion"] == "goal" else "the total"
-    return f"{change} {what} squared error on held-out states (from {prior:.4g} to {value:.4g})"
-
-
-def _validation(results: Results, held: HeldOut) -> str:
-    verdict = "The promise does not hold" if held.differs else "The promise holds"
-    if held.differs and held.value < held.promised:
-        verdict = "The promise is too cautious"
-    proof = " Bounds and proofs concern the promised value only." if _overruled(results) else ""
-    return (
-        f"{verdict}: on held-out states the squared error is {held.value:.4g} ± {held.standard_error:.2g}, "
-        f"against {held.promised:.4g} promised and {held.random_value:.4g} for a random layout, and "
-        f"{percent(held.coverage)} of the errors lie within two standard deviations.{proof}"
-    )
-
-
-def _where(results: Results, design: Design) -> str:
-    candidates = results.scene.candidates
-    if not design.budget:
-        return "Place no sensor."
-    places = [place(results, sensor) for sensor in design.sensors]
-    at = "at" if candidates.names or candidates.points is not None else "at the candidates"
-    where = f"Place {_count(design.budget)} {at} {listing(places, 8)}."
-    return f"{where} The readings {_achievement(results, design)}."
-
-
-def _uncertainty(design: Design) -> str:
-    if math.isinf(design.value_error):
-        return "The factorization is truncated, and what that does to this criterion is not known."
-    value, worst = design.value, design.worst_value
-    return f"The factorization is coarse: the value of {value:.5g} may truly be up to {worst:.5g}."
-
-
-def _quality(results: Results, design: Design) -> str:
-    if design.blind:
-        return f"{BLIND.capitalize()}."
-    gap, others = results.gap(design), f"No other choice of {_count(design.budget)}"
-    if results.bound(design.budget) is None and _bounds_skipped(results):
-        return "Bounds were skipped (`bounds = false`), so how far this is from the best design is not known."
-    if gap is None:
-        return "No bound on the best possible design is known."
-    if design.budget and results.is_optimal(attrs.evolve(design, value=results.prior_value)):
-        return (  # Placing no sensor would pass the same proof.
-            f"The readings are too faint to matter: no choice of {_count(design.budget)} lowers the value "
-            f"by more than {PROOF_TOLERANCE:.0e} of it."
-        )
-    if results.is_optimal(design):
-        return f"This is proved optimal. {others} among the allowed candidates does better."
-    bound, most = results.bound(design.budget), results.verdict(design)
-    return f"{others} can improve on this by more than {most}: the proved lower bound is {bound:.6g}."
-
-
-def _bounds_skipped(results: Results) -> bool:
-    return not results.record["study"].get("design", {}).get("bounds", True)
-
-
-def _question(results: Results) -> list[str]:
-    question = results.question
-    if "target" in question:
-        goal = f"leave at most {percent(question['target'])} of the variance"
-        if "promised_budget" in question:
-            promise = f"The prior promises it with {question['promised_budget']}."
-            if not question["reached"]:
-                return [f"No design found can {goal} on held-out states. {promise}"]
-            return [f"It takes about {_count(question['budget'])} to {goal} on held-out states. {promise}"]
-        if not question["reached"]:
-            return [f"No design found so far can {goal}."]
-        proof = "fewer are proved not to be enough" if question["proved"] else "fewer are not ruled out"
-        return [f"It takes {_count(question['budget'])} to {goal}; {proof}."]
-    if "total_cost" in question:
-        return [
-            f"The best way found to spend {question['total_cost']:g} is on {_count(question['budget'])}. "
-            f"With any number of sensors, the value cannot fall below {question['lower_bound']:.6g}."
-        ]
-    return []
-
-
-def _evaluation(results: Results, given: Design) -> list[str]:
-    best = min((design for design in results if design is not given), key=lambda design: design.value)
-    sentences = [
-        f"The readings of your {_count(given.budget)} {_achievement(results, given)}.",
-        f"For comparison, the best design found of that size: {_where(results, best)}",
-        _quality(results, best),
-    ]
-    if losses := sorted(zip(given.details["value_without"], given.sensors, strict=True)):
-        most, least = (
-            f"{place(results, sensor)}, by {value - given.value:.3g}"
-            for value, sensor in (losses[-1], losses[0])
-        )
-        sentences.append(
-            f"In your layout, the value rises most on losing sensor {most}, and least on losing {least}."
-        )
-        if "failures" in results.record:
-            sentences.append(
-                "These rises are for a sensor that is taken away, while the rest may still fail."
-            )
-    return sentences

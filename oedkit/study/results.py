@@ -13,6 +13,7 @@ from oedkit.core.errors import InputError
 from oedkit.core.model import ForwardModel
 from oedkit.core.space import Backdrop, Candidates, Patches
 from oedkit.optimizers.comparison import Comparison
+from oedkit.study.knee import knee
 from oedkit.study.typical import root_mean
 from oedkit.validation.heldout import HeldOut
 
@@ -39,8 +40,9 @@ class Scene:
     def of(cls, model: ForwardModel, unit: str = "") -> "Scene":
         space, base = model.space, model.space.base
         shown = (base.coordinates, base.cells, model.backdrop())
-        layout = (space.components, space.intervals, base.names, base.patches)
-        return cls(model.candidates, *shown, *layout, unit=unit)
+        return cls(
+            model.candidates, *shown, space.components, space.intervals, base.names, base.patches, unit
+        )
 
     def painted(self) -> tuple["Scene", Any]:
         """The scene with its zones as cells, and what indexes the nodes' values to give that scene's."""
@@ -176,3 +178,41 @@ class Results(Comparison):
     def featured(self) -> Design:
         """The layout that was evaluated, or else the best design."""
         return next((design for design in self if design.optimizer == "given"), None) or self.best()
+
+    def held_out(self, budget: int) -> HeldOut | None:
+        """The entry of `validation` for a budget, if there is one."""
+        return next((entry for entry in self.validation if entry.budget == budget), None)
+
+    @cached_property
+    def promise_overruled(self) -> bool:
+        """Whether held-out states differ so much from the promise that they are quoted in its place."""
+        sought = self.question.get("budget")
+        entries = (entry for entry in self.validation if sought in (None, entry.budget))
+        return "promised_budget" in self.question or any(entry.differs for entry in entries)
+
+    def quoted_error(self, budget: int) -> float | None:
+        """The typical error to rely on for so many sensors: the promised one, unless that is overruled."""
+        if self.promise_overruled:
+            held = self.held_out(budget)
+            if not budget:
+                return self.held_out_error(self.validation[0].prior_value)
+            return self.held_out_error(held.value) if held else None
+        if not budget:
+            return self.prior_typical_error
+        return self.typical_error(self.featured if budget == self.featured.budget else self.best(budget))
+
+    @cached_property
+    def error_curve(self) -> dict[int, float]:
+        """The quoted error at each budget; empty where the number of sensors was itself sought."""
+        budgets = [] if self.question else [budget for budget in self.budgets if budget]
+        return {budget: error for budget in budgets if (error := self.quoted_error(budget)) is not None}
+
+    @cached_property
+    def knee(self) -> int | None:
+        """The budget at which more sensors stop paying, if the budgets show one."""
+        return None if self.featured.blind else knee(self.error_curve, self.quoted_error(0) or 0.0)
+
+    @property
+    def recommended(self) -> Design:
+        """The design that the answer is about: the best one at the knee, or else the featured one."""
+        return self.featured if (budget := self.knee) is None else self.best(budget)

@@ -26,7 +26,9 @@ def study(states, **design):
 def test_a_promise_that_holds_stays_the_headline_and_is_cached():
     first, again = (oedkit.run(study(LONG, budgets=[2, 4])) for _ in range(2))
     assert [entry.promised for entry in first.validation] == pytest.approx([d.value for d in first])
-    assert "of the total variance" in answer(first)[0] and "The promise holds" in answer(first)[-1]
+    assert "held-out" not in answer(first)[0] and "The promise holds for this layout" in " ".join(
+        answer(first)
+    )
     assert again.validation == first.validation and again.record["from_cache"]["validation"] == 1
     for change in ({"forbid": list(first.best().sensors)}, {"folds": 3}, {"fold_optimizer": "random"}):
         other = oedkit.run(study(LONG, budgets=[2, 4], **change))
@@ -45,9 +47,10 @@ def test_a_broken_promise_gives_way_in_the_terminal_the_report_and_the_stored_re
     [entry] = stored["validation"]
     assert entry.keys() >= {"budget", "value", "standard_error", "coverage", "random_value"}
     assert entry["value"] > 2 * entry["promised"] and "Rely on the held-out" in stored["notices"][0]
-    headline = f"on held-out states (from {entry['prior_value']:.4g} to {entry['value']:.4g})"
+    before, after = (np.sqrt(entry[key] / len(POINTS)) for key in ("prior_value", "value"))
+    headline = f"on held-out states falls from ±{before:.1f} to ±{after:.2f}"
     page = Path("out/report.html").read_text(encoding="utf-8")
-    assert headline in printed and "random layout" in printed
+    assert headline in printed and "Going by the promise" in printed
     assert headline in page and f"<td>{entry['value']:.4g}</td>" in page
     assert oedkit.load("out").validation == [oedkit.HeldOut(**entry)]
 
@@ -67,7 +70,7 @@ def test_a_target_is_answered_from_held_out_states():
 def test_a_target_that_held_out_states_never_meet_is_not_reached():
     with pytest.warns(oedkit.Notice):
         results = oedkit.run(study(normal(8, 30), target=0.05))
-    assert not results.question["reached"] and answer(results)[0].startswith("No design found")
+    assert not results.question["reached"] and answer(results)[0].startswith("No layout found")
 
 
 def test_a_given_layout_is_held_out_too():
@@ -77,7 +80,10 @@ def test_a_given_layout_is_held_out_too():
     [given] = results.validation
     assert given.promised == pytest.approx(results.featured.value)
     assert given.value > given.optimized_value == best.value
-    assert f"to {given.value:.4g})" in answer(results)[0] and f"to {best.value:.4g})" in answer(results)[1]
+    ours, theirs = (np.sqrt(entry.value / len(POINTS)) for entry in (given, best))
+    assert f"to ±{ours:.1f}," in answer(results)[0]
+    assert f"reaches ±{theirs:.2f} on held-out states, better than your ±{ours:.1f}" in answer(results)[1]
+    assert "The promise does not hold for your layout" in " ".join(answer(results))
 
 
 def test_too_few_states_cost_a_notice_and_not_the_run():

@@ -123,7 +123,7 @@ def test_a_file_is_cached_by_scenario_reported_and_repeatable(study):
 
     words = ["design.budgets=2", "design.failures=1", "scenarios.a.weight=9"]
     done = cli("run", study, "--out", "out", "--no-figures", *(f"--set={word}" for word in words))
-    assert "weighted mean over 2 scenarios" in done.output and "The worst loss is that of s" in done.output
+    assert "weighted mean over 2 scenarios" in done.output and "loss for this layout is at s" in done.output
     stored, page = json.loads(Path("out/results.json").read_text()), Path("out/report.html").read_text()
     assert [entry["weight"] for entry in stored["scenarios"]] == pytest.approx([0.75, 0.25])
     assert stored["from_cache"]["factorization"] == 2

@@ -1,0 +1,85 @@
+"""How far a layout can be trusted, in words: its bound, its held-out error, and the truncation."""
+
+import math
+
+import attrs
+
+from oedkit.core.design import PROOF_TOLERANCE, Design
+from oedkit.optimizers.comparison import percent
+from oedkit.report.wording import amount, at_most, count, digits_apart, plus_minus, quantity, rounded
+from oedkit.study.results import Results
+from oedkit.validation.heldout import HeldOut
+
+WIDE_GAP = 0.1
+"""From this gap on, the bound alone does not show that a layout is good enough."""
+
+
+def optimality(results: Results, design: Design, subject: str) -> str:
+    """What the bound says of a design that an optimizer found. `subject` names it, as in "this layout"."""
+    gap, bound, layout = (
+        results.gap(design),
+        results.bound(design.budget),
+        f"layout of {count(design.budget)}",
+    )
+    if bound is None and not results.record["study"].get("design", {}).get("bounds", True):
+        return f"Bounds were skipped (`bounds = false`), so how far {subject} is from optimal is not known."
+    if gap is None or bound is None:
+        return f"No bound is known, so {subject} may not be optimal."
+    if design.budget and results.is_optimal(attrs.evolve(design, value=results.prior_value)):
+        return (  # Placing no sensor would pass the same proof.
+            f"The readings are too faint to matter: no {layout} lowers the criterion "
+            f"by more than {PROOF_TOLERANCE:.0e} of it."
+        )
+    by = "Going by the promise, " * results.promise_overruled
+    if results.is_optimal(design):
+        return _sentence(f"{by}{subject} is proved optimal: no allowed {layout} does better.")
+    share = 1 - math.sqrt(max(1 - gap, 0)) if quantity(results) == "typical error" else gap
+    if gap < WIDE_GAP:
+        return _sentence(f"{by}{subject} is proved to be within {at_most(share)} of the best conceivable.")
+    if quantity(results) == "typical error" and bound <= 0:
+        return f"The bound is too loose to say how far {subject} is from optimal."
+    return _sentence(
+        f"{by}no allowed {layout} can {limit(results, bound)}, so {subject} could improve by at most "
+        f"{at_most(share)}. A wide gap usually means a loose bound, not a poor layout."
+    )
+
+
+def limit(results: Results, bound: float) -> str:
+    """What a lower bound rules out, as words that follow "no layout can"."""
+    verb = "gain more than" if quantity(results) == "information" else "get below"
+    return f"{verb} {amount(results, bound, down=True)}"
+
+
+def _sentence(text: str) -> str:
+    return text[0].upper() + text[1:]
+
+
+def promise(results: Results, held: HeldOut, subject: str) -> str:
+    """What held-out states say of the promise."""
+    verdict = "does not hold" if held.differs else "holds"
+    if held.differs and held.value < held.promised:
+        verdict = "is too cautious"
+    squares = (held.value, held.promised, held.random_value, held.value + held.standard_error)
+    errors = [error for square in squares if (error := results.held_out_error(square)) is not None]
+    if errors:
+        digits = digits_apart(*errors[:2])
+        found, promised, random = (plus_minus(results, error, digits) for error in errors[:3])
+        found = f"the typical error is {found} (give or take {rounded(errors[3] - errors[0], 1)})"
+    else:
+        found = f"the squared error is {held.value:.4g} ± {held.standard_error:.2g}"
+        promised, random = f"{held.promised:.4g}", f"{held.random_value:.4g}"
+    return (
+        f"The promise {verdict} for {subject}: on held-out states {found}, against {promised} promised "
+        f"and {random} for a random layout. Of the errors, {percent(held.coverage)} lie within two standard "
+        "deviations."
+    )
+
+
+def truncation(results: Results, design: Design, subject: str) -> str:
+    """What a coarse factorization may have done to a design's value."""
+    if math.isinf(design.value_error):
+        return "The factorization is truncated, and what that does to this criterion is not known."
+    worst = amount(results, design.worst_value, 4)
+    return (
+        f"The factorization is coarse: the {quantity(results)} of {subject} may truly be as poor as {worst}."
+    )

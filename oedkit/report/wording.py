@@ -1,0 +1,111 @@
+"""Numbers and sensors as the sentences and tables spell them."""
+
+import decimal
+import math
+
+from oedkit.core.space import Candidates
+from oedkit.optimizers.comparison import percent
+from oedkit.study.results import Results
+
+# Between these, digits with a point or with commas read better than a power of ten.
+_PLAIN = (1e-4, 1e7)
+# An error's third digit is beyond what a prior can vouch for. More are shown only to tell two errors apart.
+_DIGITS, _MOST_DIGITS = 2, 5
+# No choice of layout turns on a smaller share than this.
+_FINEST = 1e-4
+TABLE_DIGITS = 3
+"""One more than in a sentence, so that neighbouring rows differ."""
+
+
+def count(number: int) -> str:
+    """So many sensors."""
+    return f"{number} sensor{'' if number == 1 else 's'}"
+
+
+def rounded(number: float, digits: int = _DIGITS, *, down: bool = False) -> str:
+    """A number to so many significant digits. A lower bound is rounded `down`, so that it stays true."""
+    if not number or not math.isfinite(number):
+        return f"{number or 0:g}"
+    rounding = decimal.ROUND_FLOOR if down else decimal.ROUND_HALF_EVEN
+    short = decimal.Context(prec=digits, rounding=rounding).create_decimal(float(number))
+    if _PLAIN[0] <= abs(short) < _PLAIN[1]:
+        return f"{short:,.{max(digits - 1 - short.adjusted(), 0)}f}"
+    return f"{float(short):.{digits - 1}e}"
+
+
+def digits_apart(*numbers: float) -> int:
+    """The fewest digits at which these numbers all look different, if a few are enough."""
+    enough = (
+        digits
+        for digits in range(_DIGITS, _MOST_DIGITS + 1)
+        if len({rounded(number, digits) for number in numbers}) == len(numbers)
+    )
+    return next(enough, _DIGITS)
+
+
+def plus_minus(results: Results, error: float, digits: int = _DIGITS, *, down: bool = False) -> str:
+    """A typical error with its unit, as in "±3.3 W/m³"."""
+    return f"±{rounded(error, digits, down=down)} {results.error_unit}".rstrip()
+
+
+def quantity(results: Results) -> str:
+    """What `amount` gives: "typical error", "information" or "value"."""
+    if results.typical_error(results.prior_value) is not None:
+        return "typical error"
+    return "information" if results.record["problem"]["criterion"] == "D" else "value"
+
+
+def amount(results: Results, value: float, digits: int = _DIGITS, *, down: bool = False) -> str:
+    """A value of the criterion in the plainest terms that it has. `down` is for a lower bound on it."""
+    if (error := results.typical_error(value)) is not None:
+        return plus_minus(results, error, digits, down=down)
+    number = rounded(value, digits + 2, down=down)
+    return f"{number.removeprefix('-')} nats" if quantity(results) == "information" else number
+
+
+def amounts(results: Results, *values: float) -> list[str]:
+    """The `amount` of each value, with the digits that tell them apart."""
+    digits = digits_apart(*(_size(results, value) for value in values))
+    return [amount(results, value, digits) for value in values]
+
+
+def behind(results: Results, value: float, best: float) -> float:
+    """By what fraction the `amount` of a value is worse than that of the best."""
+    ours, theirs = _size(results, value), _size(results, best)
+    return (ours - theirs) / (abs(theirs) or abs(ours) or 1)
+
+
+def at_most(fraction: float) -> str:
+    """A fraction that must not be understated, as a percentage."""
+    return percent(fraction, up=True) if fraction > _FINEST else f"{_FINEST:.2%}"
+
+
+def removed(before: float, after: float) -> str:
+    """The share of the variance that is gone, from two typical errors. Only all of it is 100%."""
+    share = 1 - (after / before) ** 2 if before else 0.0
+    return "over 99.9%" if after and percent(share) == "100.0%" else percent(share)
+
+
+def _size(results: Results, value: float) -> float:
+    error = results.typical_error(value)
+    return value if error is None else error
+
+
+def place(results: Results, sensor: int) -> str:
+    """A sensor as its user knows it: by name, or else by coordinates, or else by index; and its kind."""
+    candidates = results.scene.candidates
+    where = candidates.label(sensor)
+    if candidates.names is None:
+        points = candidates.points
+        where = f"candidate {where}" if points is None else results.scene.spelled(points[sensor])
+    return f"{where} for {reads}" if (reads := kind(candidates, sensor)) else where
+
+
+def kind(candidates: Candidates, sensor: int) -> str | None:
+    """What a sensor reads, with its angle if any candidate of its kind is turned."""
+    if candidates.kinds is None:
+        return None
+    own, angles = candidates.kind(sensor), candidates.angles
+    if angles is None or not angles[candidates.of_each_kind()[own]].any():
+        return own
+    return f"{own} at {angles[sensor]:g}°"

@@ -1,0 +1,139 @@
+"""What run and evaluate say, on problems whose figures have a closed form."""
+
+import json
+from pathlib import Path
+
+import attrs
+import numpy as np
+import pytest
+from support import cli
+
+import oedkit
+from oedkit.report.overview import comparison, loss_table
+from oedkit.report.summary import answer
+from oedkit.report.wording import rounded
+
+# Two of twelve sites matter. Reading one leaves a variance of 0.99 there, and the rest have 0.09 each.
+STUDY = """
+model = { name = "direct", unit = "[b]W/m³" }
+sensors.points = POINTS
+prior = { name = "independent", std = [10, 10, 0.3, 0.3, 0.3, 0.3, 0.3, 0.3, 0.3, 0.3, 0.3, 0.3] }
+noise.std = 1
+design = { budgets = "1..12", optimizers = ["exact", "greedy", "random"] }
+""".replace("POINTS", str([[x, 0] for x in range(12)]))
+
+
+@pytest.fixture
+def path():
+    Path("study.toml").write_text(STUDY, encoding="utf-8")
+    return "study.toml"
+
+
+def said(results):
+    return " ".join(answer(results))
+
+
+def test_the_answer_comes_first_and_is_the_small_layout(path, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    lines = cli("run", path, "--out", "out", "--no-figures").stdout.splitlines()
+    text = " ".join(" ".join(lines).split())
+    before, after = np.sqrt(200.9 / 12), np.sqrt((200 / 101 + 0.9) / 12)
+    assert text.startswith(
+        f"With 2 sensors the typical error falls from ±{before:.1f} to ±{after:.2f} [b]W/m³"
+    )
+    assert "stop paying at 2" in text and "Place the 2 sensors at (0, 0), (1, 0)." in text
+    assert "sensors.csv holds the layout of 12 sensors, and sensors-knee.csv that of 2." in text
+    assert max(map(len, lines)) <= 80 and len(lines) <= 30
+
+    results = oedkit.load("out")
+    assert results.knee == json.loads(Path("out/results.json").read_text("utf-8"))["knee"] == 2
+    assert (results.featured.budget, results.recommended.sensors) == (12, (0, 1))
+    assert len(Path("out/sensors.csv").read_text().splitlines()) == 1 + 12
+    assert oedkit.evaluate(path, "out/sensors-knee.csv").featured.sensors == (0, 1)
+    cli("run", path, "--out", "out", "--no-figures", "--set", "design.budgets=2")
+    assert not Path("out/sensors-knee.csv").exists()
+
+
+@pytest.mark.parametrize(
+    ("budgets", "words"),
+    [
+        ([1, 2], "More sensors still pay: 1 would leave ±2.9 "),
+        ([3, 4, 5], "too close together"),
+        ([4, 12], "No budget below 4 was tried"),
+        ([1, 4, 12], "No budget between 1 and 4 was tried"),
+    ],
+)
+def test_sparse_budgets_are_not_read_as_more_than_they_show(path, budgets, words):
+    assert words in said(oedkit.run(path, {"design.budgets": budgets}))
+
+
+@pytest.mark.parametrize(
+    ("share", "words"),
+    [
+        (1.0, "This layout is proved optimal"),
+        (0.9605, "This layout is proved to be within 2.0% of the best conceivable"),
+        (0.251, "can get below ±0.24 [b]W/m³, so this layout could improve by at most 50.0%. A wide gap"),
+        (-1.0, "too loose"),
+    ],
+)
+def test_a_gap_is_given_as_a_typical_error_that_stays_true(path, share, words):
+    results = oedkit.run(path, {"design.budgets": 2, "design.optimizers": "greedy"})
+    design = attrs.evolve(results.featured, lower_bound=share * results.featured.value)
+    assert words in said(attrs.evolve(results, designs=[design]))
+
+
+def test_information_is_given_beside_the_typical_error(path):
+    text = said(oedkit.run(path, {"design.budgets": 2, "design.criterion": "D"}))
+    assert "from ±4.1 to ±0.49" in text and f"gain {np.log(101):.3f} nats" in text
+
+
+def test_each_optimizer_gets_a_line(path):
+    results = oedkit.run(path, {"design.budgets": [1, 2], "design.optimizers": ["exact", "greedy"]})
+    *others, last = results
+    worse = attrs.evolve(last, value=1.2095 * last.value)  # A tenth more error, rounded up.
+    exact, greedy = comparison(attrs.evolve(results, designs=[*others, worse]))
+    assert exact.startswith("exact found the best layout at every budget")
+    assert greedy.startswith("greedy was best at 1 of 2 budgets, and at most 10.0% behind")
+
+
+def test_evaluate_says_whose_layout_each_sentence_is_about(path):
+    results = oedkit.evaluate(path, [0, 5])
+    first, rival, bound, *rest = answer(results)
+    assert first.startswith("With your 2 sensors the typical error falls from ±4.1 to ±2.9")
+    assert "found of that size reaches ±0.49 [b]W/m³, better than your ±2.9" in rival
+    assert bound.startswith("The best layout found is proved optimal")
+    assert "Your layout needs its sensor at (0, 0) most: without it the typical error is ±4.1" in rest[-1]
+    assert [row[:2] for row in loss_table(results)[1:]] == [
+        ["(0, 0)", "±4.09 [b]W/m³"],
+        ["(5, 0)", "±2.91 [b]W/m³"],
+    ]
+
+
+def test_a_layout_may_be_the_best_or_beat_it_by_breaking_a_rule(path):
+    assert "Your layout is proved optimal" in said(oedkit.evaluate(path, [0, 1]))
+    with pytest.warns(oedkit.Notice, match="breaks a constraint"):
+        text = said(oedkit.evaluate(path, [0, 1], {"design.forbid": [0]}))
+    assert "worse than your ±0.49" in text and "does not cover your layout, which breaks a constraint" in text
+
+
+def test_results_without_typical_errors_are_told_by_their_value():
+    results = oedkit.load(Path(__file__).parent / "format-1")
+    assert (results.typical_error(), results.knee, results.scene.unit) == (None, None, "")
+    assert f"to {results.featured.value:.5g})" in answer(results)[0] and "±" not in said(results)
+
+
+@pytest.mark.parametrize(
+    ("number", "down", "text"),
+    [
+        (5, False, "5.0"),
+        (9.96, False, "10"),
+        (9.96, True, "9.9"),
+        (-1.21, True, "-1.3"),
+        (331_234, False, "330,000"),
+        (0.00123, False, "0.0012"),
+        (2.19e-9, True, "2.1e-09"),
+        (-0.0, False, "0"),
+    ],
+)
+def test_numbers_get_two_digits(number, down, text):
+    assert rounded(number, down=down) == text
