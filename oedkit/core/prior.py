@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import attrs
@@ -63,7 +64,7 @@ class Prior(Component, ABC):
         """The mean; zero by default."""
         return np.zeros(self.space.size)
 
-    @property
+    @cached_property  # Unlike a property, it lets a subclass assign to the name.
     def history(self) -> Array | None:
         """The past states that it was learnt from: one a row, in time order, with NaN for gaps."""
         return None
@@ -137,3 +138,8 @@ class Prior(Component, ABC):
         rest = quadratic(self.factor(probes - basis @ (basis.T @ probes)))
         spread = squared_rows(rest - rest.mean(1, keepdims=True)) / (_PROBES - 1)
         return Estimate(quadratic(self.factor(basis)).sum(1) + rest.mean(1), np.sqrt(spread / _PROBES))
+
+
+def past_states(prior: Prior) -> Array | None:
+    """The prior's `history`, if it can learn from a part of it. Otherwise that name means something else."""
+    return None if type(prior).learnt_from is Prior.learnt_from else prior.history

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, lru_cache
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, cast
 
 import attrs
 import numpy as np
@@ -15,6 +15,7 @@ from oedkit.core.model import Model
 from oedkit.core.settings import Draw, option
 from oedkit.core.space import Backdrop, Candidates
 from oedkit.fem.coefficients import Field, cell_values, coefficient
+from oedkit.fem.own_names import KitView, give_way, still_offered, yielding
 from oedkit.fem.probes import Probes
 from oedkit.fem.space import Space
 from oedkit.fem.state import State, StateSpace
@@ -29,7 +30,7 @@ from oedkit.storage.cache import Cache
 _INNER_POINTS = 2  # Of a drawn mesh. With one, every matrix would be symmetric and hide a wrong transpose.
 
 
-@attrs.frozen
+@attrs.frozen(field_transformer=yielding("merge", "source_zones"))
 class MeshModel(Model):
     """A mesh, a state on it, the place of the unknown, and sensors that read the state."""
 
@@ -40,6 +41,8 @@ class MeshModel(Model):
     """Options that are fields. Figures show the first one that is set."""
     drawn_unknowns: ClassVar[Sequence[str]] = ()
     """What `draw_options` tries besides a field in regions: "boundaries", "points", "zones", "intervals"."""
+    components: ClassVar[Any] = ()
+    """The labels of a vector unknown's components, such as ("x", "y"), or a property that gives them."""
 
     mesh: str | Path | Mesh = option(
         doc="A built-in shape, or a file: Gmsh, Netgen, Abaqus, Nastran, Exodus, MED, XDMF, VTU, STEP, IGES "
@@ -54,6 +57,10 @@ class MeshModel(Model):
     )
     source_zones: bool = option(False, doc="One unknown value for each region or boundary of source.")
     sensors: Sensors = option(doc="The candidate sites.")
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        give_way(cls)
 
     def state_space(self, mesh: Any) -> Any:
         """The state's space on this NGSolve mesh, or a table of named ones. None is one nodal H1 field."""
@@ -73,37 +80,27 @@ class MeshModel(Model):
     @cached_property
     def domain(self) -> Mesh:
         """The mesh that the options describe."""
-        if isinstance(mesh := self.mesh, Mesh):
-            if self.merge:
-                joined = Mesh.from_cells(mesh.points, mesh.cells, mesh.regions, mesh.boundaries, merge=True)
-                mesh = attrs.evolve(joined, plane=mesh.plane)
-            else:
-                for notice in mesh.notices:
-                    notify(notice)
-            return mesh.scaled(self.mesh_scale)
+        merge = self._kit.merge
+        if isinstance(self.mesh, Mesh):
+            return _given(self.mesh, merge).scaled(self.mesh_scale)
         shapes, cache = {**SHAPES, **self.shapes}, Cache.current()
         if isinstance(self.mesh, str) and self.mesh not in shapes:
             raise unknown("built-in mesh", self.mesh, shapes)
 
         def make() -> dict[str, Any]:
             if isinstance(self.mesh, Path):
-                return read_mesh(self.mesh, maxh=self.maxh, scale=self.mesh_scale, merge=self.merge).arrays()
+                return read_mesh(self.mesh, maxh=self.maxh, scale=self.mesh_scale, merge=merge).arrays()
             size = self.maxh and self.maxh / self.mesh_scale
-            return _built_in(shapes[str(self.mesh)], size, self.merge).scaled(self.mesh_scale).arrays()
+            return _built_in(shapes[str(self.mesh)], size, merge).scaled(self.mesh_scale).arrays()
 
-        key = cache.key(type(self), self.mesh, self.maxh, self.mesh_scale, self.merge)
+        key = cache.key(type(self), self.mesh, self.maxh, self.mesh_scale, merge)
         return Mesh.from_arrays(cache.fetch("mesh", key, make))
 
     @cached_property
     def state(self) -> StateSpace:
         """The space of the PDE's solution."""
-        chosen = self.state_space(self.domain.ngsolve)
+        chosen = self._kit.state_space(self.domain.ngsolve)
         return Space(self.domain, self.order) if chosen is None else State(self.domain, chosen)
-
-    @property
-    def components(self) -> Sequence[str]:
-        """The labels of a vector unknown's components, such as ("x", "y"). A scalar has none."""
-        return ()
 
     @cached_property
     def candidates(self) -> Candidates:
@@ -117,7 +114,8 @@ class MeshModel(Model):
 
     @cached_property
     def sensor_kinds(self) -> Mapping[str, bool]:
-        return {} if type(self).kinds is MeshModel.kinds else Probes(self.state, self.kinds).turns
+        kinds = self._kit.kinds
+        return {} if getattr(kinds, "__func__", None) is MeshModel.kinds else Probes(self.state, kinds).turns
 
     def backdrop(self) -> Backdrop:
         mesh = self.domain
@@ -144,7 +142,8 @@ class MeshModel(Model):
 
     def with_candidates(self, candidates: Candidates) -> Self:
         sensors = Sensors(points=candidates, radius=self.sensors.radius, snap=self.sensors.snap)
-        return attrs.evolve(self, mesh=self.domain, maxh=None, mesh_scale=1.0, merge=False, sensors=sensors)
+        joined: dict[str, Any] = {"merge": False} if self._kit.merge else {}
+        return attrs.evolve(self, mesh=self.domain, maxh=None, mesh_scale=1.0, sensors=sensors, **joined)
 
     def pinned(self) -> Self:
         own = self.candidates
@@ -162,9 +161,13 @@ class MeshModel(Model):
         return {
             "mesh": attrs.evolve(mesh, regions=regions),
             "order": draw.integer(1, 5 - dimension),
-            **draw_unknown(draw, dimension, cls.drawn_unknowns),
+            **still_offered(cls, draw_unknown(draw, dimension, cls.drawn_unknowns)),
             "sensors": Sensors(points=points, radius=draw.choice(0.0, 0.1)),
         }
+
+    @property
+    def _kit(self) -> Self:
+        return cast(Self, KitView(self))
 
     @cached_property
     def _nodal(self) -> Space:
@@ -173,7 +176,17 @@ class MeshModel(Model):
 
     def _probe(self) -> Sparse:
         """The matrix from the state to a reading for each candidate."""
-        return Probes(self.state, self.kinds).matrix(self.candidates, self.sensors.radius)
+        return Probes(self.state, self._kit.kinds).matrix(self.candidates, self.sensors.radius)
+
+
+def _given(mesh: Mesh, merge: bool) -> Mesh:
+    """A user's mesh with its parts joined, or else as it is and with its notices."""
+    if merge:
+        joined = Mesh.from_cells(mesh.points, mesh.cells, mesh.regions, mesh.boundaries, merge=True)
+        return attrs.evolve(joined, plane=mesh.plane)
+    for notice in mesh.notices:
+        notify(notice)
+    return mesh
 
 
 def _built_in(shape: Callable[[], Any], maxh: float | None, merge: bool) -> Mesh:

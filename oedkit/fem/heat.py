@@ -16,10 +16,11 @@ from oedkit.core.settings import Draw, option
 from oedkit.fem.coefficients import Field, cell_values, coefficient_on
 from oedkit.fem.held import Fixed
 from oedkit.fem.model import FEMModel
+from oedkit.fem.own_names import still_offered, yielding
 from oedkit.fem.propagators import Diffusion, Propagator, TimeSteps
 
 
-@attrs.frozen
+@attrs.frozen(field_transformer=yielding("initial_temperature", "ambient", "loss"))
 class HeatModel(FEMModel):
     """c u̇ − ∇·(k ∇u) + a (u − ambient) = s for an unknown source s.
 
@@ -50,8 +51,9 @@ class HeatModel(FEMModel):
     def __attrs_post_init__(self) -> None:
         if self.diffusivity is not None and (self.conductivity, self.heat_capacity) != (None, None):
             raise InputError("give either diffusivity, or conductivity and heat_capacity")
-        outlets = [*(self.convective or {}), *([] if self.loss is None else ["loss"])]
-        for name in self.ambient if isinstance(self.ambient, Mapping) else ():
+        ambient = self._kit.ambient
+        outlets = [*(self.convective or {}), *([] if self._kit.loss is None else ["loss"])]
+        for name in ambient if isinstance(ambient, Mapping) else ():
             if name not in outlets:
                 raise unknown("convective boundary in `ambient`", name, outlets)
 
@@ -61,13 +63,13 @@ class HeatModel(FEMModel):
         """When each sensor reads."""
 
     def equation(self) -> Propagator:
-        k, c = self._conductivity, self._material("heat_capacity")
+        k, c = self.__conductivity, self.__material("heat_capacity")
         with blame("fixed"):
             self.domain.facets_on(list(self.fixed) if isinstance(self.fixed, Mapping) else self.fixed)
         with blame("convective"):
             cooling = [(h, self.domain.ds(boundary)) for boundary, h in (self.convective or {}).items()]
-        if self.loss is not None:
-            cooling.append((self._loss, dx(bonus_intorder=2)))
+        if self._kit.loss is not None:
+            cooling.append((self.__loss, dx(bonus_intorder=2)))
         self._check_overlaps()
 
         def storage(u: Any, v: Any) -> Any:
@@ -85,43 +87,45 @@ class HeatModel(FEMModel):
         return TimeSteps(*parts, self.time_step, order=self.time_order, fixed=self.fixed)
 
     def known_load(self, v: Any) -> list[Any]:
-        integrals, mesh = super().known_load(v), self.domain
-        if self.ambient is not None and not self.convective and self.loss is None:
+        integrals, mesh, ambient = super().known_load(v), self.domain, self._kit.ambient
+        if ambient is not None and not self.convective and self._kit.loss is None:
             notify("`ambient` has no effect, since no boundary is `convective` and there is no `loss`")
         for boundary, h in (self.convective or {}).items():
-            if (outside := self._outside(boundary, mesh.facets_on(boundary))) is not None:
+            if (outside := self.__outside(boundary, mesh.facets_on(boundary))) is not None:
                 integrals.append(h * outside * v * mesh.ds(boundary, bonus_intorder=2))
-        if self.loss is not None and (outside := self._outside("loss", mesh.cells)) is not None:
-            integrals.append(self._loss * outside * v * dx(bonus_intorder=2))
+        if self._kit.loss is not None and (outside := self.__outside("loss", mesh.cells)) is not None:
+            integrals.append(self.__loss * outside * v * dx(bonus_intorder=2))
         return integrals
 
     def known_start(self) -> Any:
-        start = self.initial_temperature
+        start = self._kit.initial_temperature
         return None if start is None else self.coefficient(start, "initial_temperature")
 
     def kinds(self, u: Any) -> Mapping[str, Any]:
         axes = enumerate("xyz"[: self.domain.dimension])
-        return {"temperature": u, **{f"flux_{axis}": -self._conductivity * grad(u)[i] for i, axis in axes}}
+        return {"temperature": u, **{f"flux_{axis}": -self.__conductivity * grad(u)[i] for i, axis in axes}}
+
+    # These names are mangled, since a subclass may well have helpers by the same ones.
+    @cached_property
+    def __conductivity(self) -> Any:
+        return self.__material("conductivity" if self.diffusivity is None else "diffusivity")
 
     @cached_property
-    def _conductivity(self) -> Any:
-        return self._material("conductivity" if self.diffusivity is None else "diffusivity")
-
-    @cached_property
-    def _loss(self) -> Any:
-        assert self.loss is not None
-        if (least := cell_values(self.domain, self.loss, "loss").min()) < 0:
+    def __loss(self) -> Any:
+        assert self._kit.loss is not None
+        if (least := cell_values(self.domain, self._kit.loss, "loss").min()) < 0:
             raise InputError(f"loss must be at least 0, but falls to {least:g}")
-        return self.coefficient(self.loss, "loss")
+        return self.coefficient(self._kit.loss, "loss")
 
-    def _outside(self, outlet: str, corners: Array) -> Any:
+    def __outside(self, outlet: str, corners: Array) -> Any:
         """The temperature beyond a boundary, or that of the `loss`. None stands for zero."""
-        given = self.ambient.get(outlet) if isinstance(self.ambient, Mapping) else self.ambient
+        ambient = self._kit.ambient
+        given = ambient.get(outlet) if isinstance(ambient, Mapping) else ambient
         if given is None:
-            return self.known_start()
+            return self._kit.known_start()
         return coefficient_on(self.domain.points[corners], given, "ambient")
 
-    def _material(self, key: str) -> Any:
+    def __material(self, key: str) -> Any:
         return self.coefficient(1.0 if getattr(self, key) is None else getattr(self, key), key, positive=True)
 
     def _check_overlaps(self) -> None:
@@ -142,7 +146,7 @@ class HeatModel(FEMModel):
             {"diffusivity": "1 + x*y**2"},
             {"conductivity": {"inner": np.exp(draw.number(-3, 3)), "outer": 1.0}, "heat_capacity": "2 + x"},
         )
-        return {
+        options = {
             **super().draw_options(draw),
             **materials,
             "fixed": draw.choice((), "left", {"left": "1 + y"}),
@@ -153,3 +157,4 @@ class HeatModel(FEMModel):
             "time_order": draw.integer(0, 3),
             "loss": draw.choice(None, 0.5, {"inner": 0.0, "outer": "1 + x"}),
         }
+        return still_offered(cls, options)

@@ -3,21 +3,24 @@
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
-from numbers import Number
 from typing import Any
 
 import attrs
+import ngsolve
 import numpy as np
+from netgen.meshing import NgException
 
 from oedkit.core.arrays import Array, Sparse
-from oedkit.core.errors import InputError
+from oedkit.core.errors import InputError, brief, notify
 from oedkit.core.model import ForwardModel
-from oedkit.core.settings import option
+from oedkit.core.settings import option, option_fields
 from oedkit.core.shortcuts import has_shortcut
 from oedkit.core.space import ParameterSpace
 from oedkit.fem.base import MeshModel
 from oedkit.fem.known import OwnMapError, Source, known_parts, source_integrals
+from oedkit.fem.own_names import yielding
 from oedkit.fem.propagators import Propagator, Steady
+from oedkit.fem.state import State
 from oedkit.fem.unknown import base_space, repeated
 from oedkit.fem.unknown_load import Load
 from oedkit.fem.unknown_time import Constant, timing
@@ -30,7 +33,7 @@ _THREADED_UNKNOWNS = 3000
 _STATE_ENTRIES = 4 * 10**6
 
 
-@attrs.frozen
+@attrs.frozen(field_transformer=yielding("source_points", "intervals", "known_source"))
 class FEMModel(MeshModel, ForwardModel):
     """A linear PDE, read at the sensors. Its author writes `equation`.
 
@@ -61,8 +64,8 @@ class FEMModel(MeshModel, ForwardModel):
 
     def known_load(self, v: Any) -> list[Any]:
         """The integrals of known sources. By default `known_source` enters through `load`, as s does."""
-        integrands = (lambda s: self.load(s, v), lambda s: self.boundary_load(s, v))
-        return [*source_integrals(self.state, self.known_source, self.components, integrands)]
+        integrands = (lambda s: self.load(s, v), lambda s: self._kit.boundary_load(s, v))
+        return [*source_integrals(self.state, self._kit.known_source, self._kit_components, integrands)]
 
     def known_start(self) -> Any:
         """The known part of the state at time zero, as an NGSolve expression. None is zero."""
@@ -70,10 +73,8 @@ class FEMModel(MeshModel, ForwardModel):
 
     @cached_property
     def space(self) -> ParameterSpace:
-        base = base_space(self._nodal, self.source, self.source_points, self.source_zones)
-        # A plugin may have a count of its own by either name, which says nothing of the unknown.
-        components = () if isinstance(self.components, Number) else self.components
-        return repeated(base, components, None if isinstance(self.intervals, Number) else self.intervals)
+        base = base_space(self._nodal, self.source, self._kit.source_points, self._kit.source_zones)
+        return repeated(base, self._kit_components, self._kit.intervals)
 
     @property
     def readings(self) -> Sequence[str]:
@@ -82,8 +83,8 @@ class FEMModel(MeshModel, ForwardModel):
     @cached_property
     def offset(self) -> Array:
         equation = self._equation
-        integrals = self.known_load(equation.space.ngsolve.TestFunction())
-        if (known := known_parts(equation, integrals, self.known_start())) is None:
+        integrals = self._kit.known_load(equation.space.ngsolve.TestFunction())
+        if (known := known_parts(equation, integrals, self._kit.known_start())) is None:
             return np.zeros(self.shape[0])
         if not has_shortcut(self, "offset", "apply"):
             raise OwnMapError.of(self, "apply", "offset")
@@ -128,6 +129,30 @@ class FEMModel(MeshModel, ForwardModel):
         return self._equation.solves_per_sensor if self._equation_has_rows else len(self.readings)
 
     @cached_property
+    def _kit_components(self) -> Sequence[str]:
+        """`components`, unless the plugin means something else by it, such as the parts of a machine."""
+        labels = self.components
+        if isinstance(self.state, State):
+            return labels
+        if not (isinstance(labels, list | tuple) and labels and all(isinstance(x, str) for x in labels)):
+            return ()
+        if self._loads_a_vector(len(labels)):
+            return labels
+        if not any(field.name == "components" for field in option_fields(type(self))):
+            notify(
+                f"{type(self).__name__}'s `components` is {brief(labels)}, but its `load` takes no such "
+                "vector, so the unknown is a scalar. Rename it if it means something else."
+            )
+        return ()
+
+    def _loads_a_vector(self, size: int) -> bool:
+        vector = ngsolve.CF((ngsolve.Parameter(1),) * size)
+        try:
+            return self.load(vector, self.state.ngsolve.TestFunction()).dim == 1
+        except (NgException, AttributeError):  # As from grad(s).
+            return False
+
+    @cached_property
     def _equation(self) -> Propagator:
         return self.equation()
 
@@ -144,7 +169,7 @@ class FEMModel(MeshModel, ForwardModel):
         """The factored equation, and the matrices from parameters to its load and from its state to data."""
         equation, state = self._timing.response, self.state
         probe = self._probe()[:, equation.free]
-        loading = Load(self.load, self.boundary_load, self.space, state, self._nodal, self.source)
+        loading = Load(self.load, self._kit.boundary_load, self.space, state, self._nodal, self.source)
         load = loading.matrix(equation)
         if np.iscomplexobj(load) and not load.data.imag.any():
             load = load.real

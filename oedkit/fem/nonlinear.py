@@ -45,7 +45,8 @@ class NonlinearFEMModel(MeshModel, NonlinearModel):
 
     @cached_property
     def space(self) -> ParameterSpace:
-        return repeated(base_space(self._nodal, self.source, None, self.source_zones), self.components, None)
+        base = base_space(self._nodal, self.source, None, self._kit.source_zones)
+        return repeated(base, self.components, None)
 
     def solve(self, parameters: Array) -> Array:
         """The state for these parameters, which `state.field` turns into a function."""

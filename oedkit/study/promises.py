@@ -7,6 +7,7 @@ import attrs
 
 from oedkit.core.constraints import Constraints
 from oedkit.core.errors import listing, notify
+from oedkit.core.prior import past_states
 from oedkit.core.problem import LowRankProblem
 from oedkit.core.settings import name_of
 from oedkit.optimizers.compare import compare
@@ -63,7 +64,7 @@ def _checked(
     check: Callable[[CrossValidation], Checked],
 ) -> tuple[Comparison, dict[str, Any]]:
     plan, experiment = job.study.design, stated.leading.experiment
-    learnt = any(case.experiment.prior.history is not None for case in stated.cases)
+    learnt = any(past_states(case.experiment.prior) is not None for case in stated.cases)
     if not plan.validate or not learnt or found.interrupted:
         return found, {}
     if len(stated.cases) > 1 or stated.failures:

@@ -14,6 +14,7 @@ from oedkit.core.constraints import Constraints
 from oedkit.core.criterion import Criterion
 from oedkit.core.errors import InputError, Notice, blame, collecting_notices, notify
 from oedkit.core.optimizer import DesignOptimizer
+from oedkit.core.prior import past_states
 from oedkit.core.problem import LowRankProblem
 from oedkit.core.settings import name_of, option
 from oedkit.inference.experiment import Experiment
@@ -112,7 +113,7 @@ class CrossValidation:
     @cached_property
     def _history(self) -> Array:
         prior = self.experiment.prior
-        if (history := prior.history) is None:
+        if (history := past_states(prior)) is None:
             raise CannotValidateError(f"the prior {name_of(prior)!r} is not learnt from past states")
         if len(history) < _FEWEST_STATES:
             raise CannotValidateError(

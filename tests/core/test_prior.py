@@ -34,3 +34,22 @@ def test_a_small_prior_is_exact():
     assert Diagonal(oedkit.ParameterSpace(100)).trace() == pytest.approx(
         ((np.arange(1, 101) ** -1.4).sum(), 0)
     )
+
+
+def test_a_plugins_own_history_is_not_taken_for_past_states():
+    class Logged(oedkit.Prior):
+        latent_size = 3
+
+        def __init__(self, space):
+            super().__init__(space)
+            self.history = ["calibrated", "checked"]
+
+        def apply_factor(self, latent):
+            return latent
+
+        apply_factor_transpose = apply_factor
+
+    model = oedkit.MatrixModel(forward=np.diag([1.0, 2.0, 3.0]))
+    study = oedkit.Study(model, Logged(model.space), oedkit.Noise(std=1.0), oedkit.Plan(budgets=1))
+    results = oedkit.run(study)
+    assert results.best().value == pytest.approx(2.1) and not results.validation

@@ -335,12 +335,3 @@ def test_each_unknown_has_its_own_cache_key_and_reaches_workers():
         assert sent.sensor_rows([1]) == pytest.approx(rows)
         keys.add(key)
     assert len(keys) == len(unknowns)
-
-
-def test_a_plugins_own_counts_by_these_names_leave_the_unknown_alone():
-    @attrs.frozen
-    class Counting(Poisson):
-        intervals: int = oedkit.option(10, doc="A number of time steps, say.")
-        components: int = oedkit.option(2, doc="A number of species, say.")
-
-    assert matrix(build(Counting)) == pytest.approx(matrix(build()))

@@ -1,0 +1,94 @@
+"""A plugin's own use of a name that the kit has too.
+
+A plugin may be older than one of the kit's options or hooks, and have an `intervals` or a `kinds` that means
+something else. It keeps the name, and the kit goes without: see docs/extending.md. Every option that a public
+base class gains must be listed in `yielding`, and be read, like every new hook, through `KitView`.
+"""
+
+import inspect
+from collections.abc import Callable, Mapping
+from functools import partial
+from types import FunctionType
+from typing import Any
+
+import attrs
+
+_PREFIX = "_kit_"  # Under its own name, an option would overwrite a subclass's constant or property.
+
+
+class _PublicName:
+    """Reads an option that is stored under the prefix. It has no `__set__`, so anything may hide it."""
+
+    def __init__(self, stored: str) -> None:
+        self._stored = stored
+
+    def __get__(self, instance: object, owner: type) -> Any:
+        return self if instance is None else getattr(instance, self._stored)
+
+
+def yielding(*keys: str) -> Callable[[type, list[Any]], list[Any]]:
+    """An attrs `field_transformer` for a class whose options by these names give way to a subclass's own."""
+
+    def transform(cls: type, fields: list[Any]) -> list[Any]:
+        annotations = inspect.get_annotations(cls)
+        cls.__annotations__ = {_PREFIX * (name in keys) + name: kind for name, kind in annotations.items()}
+        for key in keys:
+            setattr(cls, key, _PublicName(_PREFIX + key))
+        return [
+            field.evolve(name=_PREFIX + field.name, alias=field.name) if field.name in keys else field
+            for field in fields
+        ]
+
+    return transform
+
+
+def give_way(cls: type) -> None:
+    """Take each yielding option whose name this new subclass uses out of its constructor."""
+    if "__attrs_attrs__" in vars(cls):  # attrs makes each class a second time, to give it slots.
+        return
+    own = {name for base in cls.__mro__ for name in _declared(base)}
+    for field in _yielding_fields(cls):
+        if field.name.removeprefix(_PREFIX) in own:
+            default = attrs.Factory(partial(_stored_default, field), takes_self=True)
+            setattr(cls, field.name, attrs.field(default=default, init=False, kw_only=True, repr=False))
+            cls.__annotations__ = {**inspect.get_annotations(cls), field.name: Any}
+
+
+def still_offered(cls: type, options: Mapping[str, Any]) -> dict[str, Any]:
+    """The kit's options, less those that gave way in this class."""
+    gone = {field.name for field in _yielding_fields(cls) if not field.init}
+    return {key: value for key, value in options.items() if _PREFIX + key not in gone}
+
+
+class KitView:
+    """A model's yielding options and its hooks, in the kit's sense. Only a method overrides a hook."""
+
+    def __init__(self, model: object) -> None:
+        self._model = model
+
+    def __getattr__(self, name: str) -> Any:
+        model, cls = self._model, type(self._model)
+        if hasattr(cls, _PREFIX + name):
+            return getattr(model, _PREFIX + name)
+        for base in cls.__mro__:
+            if isinstance(member := vars(base).get(name), FunctionType | staticmethod | classmethod):
+                return member.__get__(model, cls)
+        raise AttributeError(f"{name!r} is neither a yielding option nor a hook")
+
+
+def _stored_default(field: Any, model: object) -> Any:
+    """A subclass with `slots=False` would write to its dictionary, and leave the inherited slot empty."""
+    object.__setattr__(model, field.name, field.default)
+    return field.default
+
+
+def _yielding_fields(cls: type) -> list[Any]:
+    fields = (field for base in cls.__mro__ for field in vars(base).get("__attrs_attrs__", ()))
+    return [field for field in fields if field.name.startswith(_PREFIX) and not field.inherited]
+
+
+def _declared(cls: type) -> set[str]:
+    """The names in a class's body. For a field, that is the name of its argument."""
+    members = {name: item for name, item in vars(cls).items() if not isinstance(item, _PublicName)}
+    aliases = {item.alias for item in members.values() if isinstance(item, type(attrs.field()))}
+    return {*members, *aliases, *(name.lstrip("_") for name in inspect.get_annotations(cls))}
