@@ -64,6 +64,17 @@ def option(
     )
 
 
+def unit_option() -> Any:
+    """The option `unit` of a model: a label for the output, which no result depends on."""
+    doc = 'The unknown\'s unit, such as "W/m³". It labels the output, and converts nothing.'
+    return attrs.field(default=None, kw_only=True, metadata={"doc": doc, "label": True})
+
+
+def labels_of(cls: type) -> set[str]:
+    """The keys of the options that only label the output."""
+    return {field.alias for field in option_fields(cls) if field.metadata.get("label")}
+
+
 class Draw(Protocol):
     """The source of random settings that `draw_options` receives. Hypothesis stands behind it."""
 

@@ -12,7 +12,7 @@ from scipy import sparse
 from oedkit.core.arrays import Array
 from oedkit.core.errors import InputError, blame
 from oedkit.core.model import ForwardModel, Model
-from oedkit.core.settings import Draw, option
+from oedkit.core.settings import Draw, option, unit_option
 from oedkit.core.space import Candidates, ParameterSpace
 from oedkit.core.sphere import check_degrees
 from oedkit.inputs import netcdf, workbooks
@@ -35,6 +35,7 @@ class Meshless(Model):
     )
     coordinates: Path | Array | None = option(None, doc="Where each parameter lies, for figures and priors.")
     sensors: Sensors | None = option(None, doc="Coordinates, names and costs of the candidates.")
+    unit: str | None = unit_option()
 
     given_space: ParameterSpace | None = attrs.field(default=None, alias="space")
     """In place of `mass` and `coordinates`, such as a `fem.Space` for the priors that need a mesh."""
@@ -183,6 +184,7 @@ class DirectModel(ForwardModel):
     mass: Path | Array | None = option(
         None, doc="The mass matrix M, or its diagonal, such as each site's area."
     )
+    unit: str | None = unit_option()
 
     @cached_property
     def candidates(self) -> Candidates:

@@ -9,7 +9,7 @@ from typing import Any
 
 from oedkit.core.problem import LowRankProblem
 from oedkit.core.provenance import OpaqueError, code_hash, files_in, pieces
-from oedkit.core.settings import is_declarative, options_of
+from oedkit.core.settings import is_declarative, labels_of, options_of
 from oedkit.core.space import ParameterSpace
 from oedkit.inputs.includes import referred_files
 
@@ -51,7 +51,8 @@ def _feed(digest: Any, value: Any) -> None:
         elif isinstance(piece, LowRankProblem):
             _feed(digest, (type(piece), given_state(piece)))
         elif is_declarative(piece):
-            _feed(digest, (type(piece), options_of(piece)))
+            labels = labels_of(type(piece))
+            _feed(digest, (type(piece), {k: v for k, v in options_of(piece).items() if k not in labels}))
         else:
             raise OpaqueError(type(piece).__name__)
 

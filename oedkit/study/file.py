@@ -18,7 +18,7 @@ from oedkit.models.sensors import Sensors
 from oedkit.registry import installed
 from oedkit.storage.archive import check_format
 from oedkit.study.scenario import PARTS, Scenario
-from oedkit.study.study import Plan, Study, Truth
+from oedkit.study.study import Plan, Study, Truth, check_unit, has_other_unit
 
 TABLES = {"sensors": Sensors, "noise": Noise, "design": Plan, "truth": Truth, "limits": Limits}
 _KEYS = ("format", "seed", "model", "prior", "factorizer", "optimizers", "criteria", "scenarios", *TABLES)
@@ -163,16 +163,15 @@ def _merged(old: Any, new: Any) -> Any:
 
 
 def _take_unit(model_class: type, table: dict[str, Any]) -> str:
-    """Take the unknown's `unit` out of [model]. A model with an option of that name keeps the key."""
-    own = [field.alias for field in option_fields(model_class) if field.alias != "sensors"]
-    if "unit" in own:
+    """The unknown's `unit`, which is taken out of [model] unless the model has an option for it."""
+    if has_other_unit(model_class):
         return ""
+    own = [field.alias for field in option_fields(model_class) if field.alias != "sensors"]
     with blame("[model]"):
         if stray := [key for key in table if key not in ("name", "unit", *own)]:
-            raise unknown("key", stray[0], [*own, "unit"])
-        if not isinstance(unit := table.pop("unit", ""), str):
-            raise InputError(f'unit must be text, such as "W/m³"; got {brief(unit)}')
-    return unit
+            raise unknown("key", stray[0], dict.fromkeys([*own, "unit"]))
+        check_unit(unit := table.get("unit", "") if "unit" in own else table.pop("unit", ""))
+    return str(unit)
 
 
 def _build(tables: dict[str, Any], folder: Path, name: str) -> Study:
@@ -237,7 +236,7 @@ def _build(tables: dict[str, Any], folder: Path, name: str) -> Study:
                 raise unknown("key", stray[0], ("name", "weight", *PARTS))
             plain = Scenario(entry.get("name", ""), weight=entry.get("weight", 1.0))
             own = {key: _changed(key, tables.get(key, {}), entry[key]) for key in PARTS if key in entry}
-            if "model" in own and _take_unit(named("model", own)[0], own["model"]):
+            if "model" in own and _take_unit(named("model", own)[0], own["model"]) not in ("", unit):
                 raise InputError("all scenarios have the same unknown, so its `unit` belongs in [model]")
             parts = {"noise": build("noise", Noise, own["noise"])} if "noise" in own else {}
             if "model" in own or "prior" in own:

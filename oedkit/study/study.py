@@ -19,7 +19,7 @@ from oedkit.core.model import ForwardModel, Model
 from oedkit.core.nonlinear import NonlinearModel
 from oedkit.core.optimizer import DesignOptimizer
 from oedkit.core.prior import Prior
-from oedkit.core.settings import files_of, name_of, option, options_of
+from oedkit.core.settings import files_of, labels_of, name_of, option, option_fields, options_of
 from oedkit.core.space import ParameterSpace
 from oedkit.inference.noise import Noise
 from oedkit.inputs.formula import Formula
@@ -161,6 +161,21 @@ class Truth:
         return values if self.peak is None else values * self.peak / np.abs(values).max()
 
 
+def _unit_of(model: Any) -> str:
+    return model.unit if "unit" in labels_of(type(model)) and model.unit is not None else ""
+
+
+def has_other_unit(model_class: type) -> bool:
+    """Whether a model has an option `unit` with a meaning of its own, such as the unit of its mesh."""
+    return "unit" in {field.alias for field in option_fields(model_class)} - labels_of(model_class)
+
+
+def check_unit(unit: object) -> None:
+    """Refuse what cannot stand in a line of output."""
+    if not isinstance(unit, str) or any(unicodedata.category(character) == "Cc" for character in unit):
+        raise InputError(f'unit must be one line of plain text, such as "W/m³"; got {brief(unit)}')
+
+
 @attrs.frozen(eq=False)
 class Study:
     """Everything that a run needs. `load_study` reads one from a file; a script may build its own."""
@@ -176,9 +191,8 @@ class Study:
     seed: int = attrs.field(default=0, kw_only=True)
     name: str = attrs.field(default="study", kw_only=True)
     """What messages and the report call it."""
-    unit: str = option(
-        "", doc='The unknown\'s unit, such as "W/m³". It labels the output, and converts nothing.'
-    )
+    unit: str = attrs.field(default=attrs.Factory(lambda self: _unit_of(self.model), True), kw_only=True)
+    """The unknown's unit, for the output. By default the model's, if that has a `unit_option`."""
     notices: list[str] = attrs.field(factory=list, init=False)
     """Those that were given while it was read. Each run's record repeats them."""
 
@@ -186,8 +200,7 @@ class Study:
         """Raise an `InputError` for anything that is wrong and can be seen without a PDE solve."""
         with self.limits.applied(), blame(self.name):
             with blame("[model]"):
-                if any(unicodedata.category(character) == "Cc" for character in self.unit):
-                    raise InputError(f"unit must be one line of plain text, got {brief(self.unit)}")
+                check_unit(self.unit)
                 space, _ = self.model.space, self.model.sensor_kinds
             with blame("[sensors]"):
                 candidates = self.model.candidates
@@ -263,9 +276,11 @@ class Study:
             "criterion": name_of(criterion),
         }
         unused = () if self.scenarios or self.design.failures else ("combine", "failures")
-        unit = {"unit": self.unit} if self.unit else {}
+        model = _table(self.model, "sensors")
+        if self.unit and not has_other_unit(type(self.model)):
+            model["unit"] = self.unit
         tables = {
-            "model": {"name": name_of(self.model), **unit, **_table(self.model, "sensors")},
+            "model": {"name": name_of(self.model), **model},
             "sensors": _table(getattr(self.model, "sensors", None)),
             "prior": {"name": name_of(self.prior), **_table(self.prior, "space")},
             "noise": _table(self.noise),

@@ -11,6 +11,8 @@ from support import dense_posterior, normal
 
 import oedkit
 from oedkit.criteria.standard import GoalCriterion
+from oedkit.registry import installed
+from oedkit.storage.fingerprint import fingerprint
 
 FORWARD, WEIGHTS = normal(7, 4, seed=1), np.array([1.0, 2, 3, 4])
 TABLES = {
@@ -93,25 +95,46 @@ def test_the_unit_labels_the_output_and_changes_nothing_else(tmp_path):
     assert oedkit.reconstruct(TABLES, {0: 1.0}).scene.unit == "kg/s"
 
 
-def test_a_model_keeps_an_option_of_its_own_called_unit(monkeypatch):
-    @attrs.frozen
-    class Scaled(oedkit.MatrixModel):
-        unit: str = oedkit.option("m", doc="That of the coordinates.")
+def test_the_unit_is_an_argument_of_a_bundled_model_and_of_the_study():
+    model, plain = (oedkit.MatrixModel(forward=FORWARD, unit=unit) for unit in ("K", None))
+    parts = Dense(model.space, covariance=np.eye(4)), oedkit.Noise(std=1), oedkit.Plan(budgets=1)
+    assert oedkit.run(oedkit.Study(model, *parts)).scene.unit == "K"
+    assert oedkit.Study(model, *parts, unit="mK").settings()["model"]["unit"] == "mK"
+    assert fingerprint(model) == fingerprint(plain)
+    with pytest.raises(oedkit.InputError, match="unit must be one line"):
+        oedkit.run(oedkit.Study(attrs.evolve(model, unit=1), *parts))
 
-    get = type(oedkit.registry.installed()).get
-    monkeypatch.setattr(
-        type(oedkit.registry.installed()),
-        "get",
-        lambda self, kind, name: Scaled if kind == "model" else get(self, kind, name),
-    )
-    study = oedkit.load_study(TABLES, {"model.unit": "mm"})
-    assert (study.model.unit, study.unit) == ("mm", "")
+
+@attrs.frozen
+class Foreign(oedkit.ForwardModel):
+    space, candidates = oedkit.ParameterSpace(4), oedkit.Candidates(7)
+
+    def apply(self, parameters):
+        return FORWARD @ parameters
+
+    def apply_transpose(self, data):
+        return FORWARD.T @ data
+
+
+@attrs.frozen
+class Scaled(Foreign):
+    unit: str = oedkit.option("m", doc="That of the coordinates.")
+
+
+@pytest.mark.parametrize(("cls", "expected"), [(Foreign, (None, "mm")), (Scaled, ("mm", ""))])
+def test_any_plugin_takes_a_unit_but_keeps_an_option_of_that_name(cls, expected, monkeypatch):
+    registry = type(installed())
+    get = registry.get
+    monkeypatch.setattr(registry, "get", lambda self, *key: cls if key[0] == "model" else get(self, *key))
+    study = oedkit.load_study(TABLES | {"model": {"name": "foreign", "unit": "mm"}})
+    assert (getattr(study.model, "unit", None), study.unit) == expected
+    assert study.settings()["model"]["unit"] == "mm"
 
 
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"model.unit": 3}, r"\[model\]: unit must be text"),
+        ({"model.unit": 3}, r"\[model\]: unit must be one line"),
         ({"model.unit": "a\nb"}, "one line of plain text"),
         ({"model.units": "K"}, "Did you mean 'unit'"),
         ({"scenarios": [{"name": "a", "model": {"unit": "K"}}]}, r"belongs in \[model\]"),
