@@ -53,14 +53,19 @@ class Registry:
 
     def get(self, kind: str, name: str) -> Any:
         """The one thing of this kind and name."""
-        entries = [entry for entry in self.entries if entry.kind == kind]
-        matches = [entry for entry in entries if entry.name == name]
-        if len(matches) > 1:
-            plugins = " and ".join(repr(entry.plugin) for entry in matches)
-            raise InputError(f"the plugins {plugins} both claim the {kind} {name!r}; uninstall or rename one")
-        if not matches:
-            raise unknown(kind, name, [entry.name for entry in entries])
-        return _reloaded(matches[0].item)
+        if clash := self.clash(kind, name):
+            raise InputError(clash)
+        items = {entry.name: entry.item for entry in self.entries if entry.kind == kind}
+        if name not in items:
+            raise unknown(kind, name, items)
+        return _reloaded(items[name])
+
+    def clash(self, kind: str, name: str) -> str:
+        """What to tell the user if several plugins claim this name, and otherwise nothing."""
+        plugins = [repr(entry.plugin) for entry in self.entries if (entry.kind, entry.name) == (kind, name)]
+        if len(plugins) <= 1:
+            return ""
+        return f"the plugins {' and '.join(plugins)} both claim the {kind} {name!r}; uninstall or rename one"
 
 
 def _reloaded(item: Any) -> Any:

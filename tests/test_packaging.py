@@ -52,7 +52,7 @@ def test_a_new_plugin_works_and_the_tutorial_turns_it_into_another_pde(tmp_path)
             assert Path(name).is_file()
             Path(name).write_text(text, encoding="utf-8")
         site = pip_install(tmp_path / "fin", tmp_path / f"site{stage}")
-        assert "model fin" in process("plugins", path=site).stdout
+        assert "model fin" in process("plugins", "fin", path=site).stdout
         assert "6 of 6 checks passed" in process("check", "fin", path=site).stdout
         assert process("run", "fin", "--no-figures", path=site).returncode == 0
         tests = process("-m", "pytest", "fin", command=[sys.executable], path=site)

@@ -169,7 +169,7 @@ def init(example: Annotated[str, typer.Argument(metavar="EXAMPLE")], folder: Fol
 
 @app.command()
 def plugins(names: Names = None) -> None:
-    """List what is installed, and each thing's options."""
+    """List what is installed, or describe NAME with its options."""
     from oedkit.cli.catalogue import print_catalogue
 
     print_catalogue(names or [])
@@ -183,7 +183,7 @@ def check(
     ] = None,
 ) -> None:
     """Run the contract checks. Exits with 1 if one fails."""
-    from oedkit.cli.catalogue import run_checks
+    from oedkit.cli.checks import run_checks
 
     raise typer.Exit(0 if run_checks(names or [], examples) else 1)
 

@@ -1,88 +1,121 @@
-"""The commands about plugins."""
+"""`oedkit plugins`: what is installed on one screen, and the details behind a name."""
 
+import inspect
+import itertools
 import json
-import tempfile
+import re
+import shutil
+import textwrap
 from collections.abc import Sequence
+from typing import Any
 
 import attrs
 
 from oedkit.core.errors import InputError, unknown
 from oedkit.core.settings import option_fields
 from oedkit.inputs.text import read_text
-from oedkit.registry import KINDS, installed
+from oedkit.registry import KINDS, Entry, Registry, installed
 from oedkit.study.file import TABLES
+from oedkit.study.study import Study
 
-_SUPPLIED = ("space", "sensors")
+_SUPPLIED = ("space", "sensors")  # Arguments that are no keys: a study passes them from other tables.
+_NARROWEST, _WIDEST = 60, 110  # Two columns need this much room, and longer lines are hard to follow.
+# The first column holds the bundled names, or keys with their defaults. A longer one pushes its text aside.
+_NAME_WIDTH, _KEY_WIDTH = 24, 31
+_DESCRIBED = {"example": "Examples, to `oedkit run` or `oedkit init`", "model": "Models"}
+_LISTED = {"prior": "Priors", "optimizer": "Optimizers", "criterion": "Criteria", "factorizer": "Factorizers"}
 
 
 def print_catalogue(names: Sequence[str]) -> None:
-    """Print each registered thing and each fixed table of a study, with its options."""
-    registry, clashes = installed(), set()
-    known = {*registry.plugins, *TABLES, *(entry.name for entry in registry.entries)}
-    for name in set(names) - known:
-        raise unknown("plugin, component or table", name, sorted(known))
-    for entry in sorted(registry.entries, key=lambda entry: list(KINDS).index(entry.kind)):
-        if not names or entry.name in names or entry.plugin in names:
-            print(f"{entry.kind} {entry.name}  (plugin {entry.plugin})")
-            if entry.kind == "example":
-                print(f"  {read_text(entry.item).splitlines()[0].lstrip('# ')}\n")
-            else:
-                _print_class(entry.item)
-            try:
-                registry.get(entry.kind, entry.name)
-            except InputError as clash:
-                clashes.add(str(clash))
-    for title, cls in TABLES.items():
-        if not names or title in names:
-            print(f"table [{title}]")
-            _print_class(cls, summary=False)
+    """Print the details of all that has one of these names, or without names the overview."""
+    registry = installed()
+    entries = [entry for entry in registry.entries if not names or {entry.name, entry.plugin} & {*names}]
+    if names:
+        _require_known(names, registry)
+        _print_details(entries, [title for title in TABLES if title in names])
+    else:
+        _print_overview(registry)
     for plugin, failure in registry.failures.items():
         print(f"plugin {plugin} failed to load: {failure}")
-    if clashes:
+    if clashes := {registry.clash(entry.kind, entry.name) for entry in entries} - {""}:
         raise InputError("; ".join(sorted(clashes)))
 
 
-def _print_class(cls: type, summary: bool = True) -> None:
-    if summary and cls.__doc__:
-        print(f"  {cls.__doc__.strip().splitlines()[0]}")
-    for field in option_fields(cls):
-        if field.alias not in _SUPPLIED:
-            unset = field.default is None or isinstance(field.default, attrs.Factory)  # type: ignore[arg-type]
-            default = (
-                " (required)"
-                if field.default is attrs.NOTHING
-                else ""
-                if unset
-                else f" = {json.dumps(field.default, default=str)}"
-            )
-            print(f"    {field.alias + default:<30} {field.metadata.get('doc', '')}")
-    print()
+def _require_known(names: Sequence[str], registry: Registry) -> None:
+    known = {*registry.plugins, *TABLES, *(entry.name for entry in registry.entries)}
+    for name in names:
+        if name not in known:
+            raise unknown("plugin, component or table", name, sorted(known))
 
 
-def run_checks(names: Sequence[str], examples: int | None) -> bool:
-    """Run the checks, print a line for each, and say whether all passed."""
-    from hypothesis.configuration import set_hypothesis_home_dir
+def _print_overview(registry: Registry) -> None:
+    entries = sorted(registry.entries, key=lambda entry: entry.name)
+    for kind, heading in _DESCRIBED.items():
+        print(heading)
+        for entry in (entry for entry in entries if entry.kind == kind):
+            first_sentence = re.split(r"(?<=[.?!])\s", " ".join(_paragraphs(entry)[:1]))[0]
+            _print_row(f"  {entry.name}", first_sentence.removesuffix("."), max_lines=1, placeholder=" ...")
+    for kind, heading in _LISTED.items():
+        _print_row(heading, ", ".join(entry.name for entry in entries if entry.kind == kind))
+    _print_row("Tables of a study", ", ".join(TABLES))
+    print("\n`oedkit plugins NAME` describes any of these, with its options.")
 
-    from oedkit.testing import checks_for
 
-    checks, failed = checks_for(*names), 0
-    with tempfile.TemporaryDirectory() as scratch:
-        set_hypothesis_home_dir(scratch)  # Or Hypothesis leaves a folder wherever the user stands.
-        for check in checks:
-            try:
-                check(examples)
-            except Exception as error:  # A plugin's crash is a failed check.
-                failed += 1
-                settings = [note for note in getattr(error, "__notes__", ()) if note.startswith("Settings")]
-                print(
-                    f"FAIL  {check.id}",
-                    f"{type(error).__name__}: {error}",
-                    *settings,
-                    sep="\n      ",
-                    flush=True,
-                )
-            else:
-                print(f"ok    {check.id}", flush=True)
-        set_hypothesis_home_dir(None)
-    print(f"{len(checks) - failed} of {len(checks)} checks passed")
-    return not failed
+def _print_details(entries: Sequence[Entry], tables: Sequence[str]) -> None:
+    for entry in sorted(entries, key=lambda entry: list(KINDS).index(entry.kind)):
+        print(f"{entry.kind} {entry.name}  (plugin {entry.plugin})")
+        for paragraph in _paragraphs(entry):
+            print(textwrap.fill(paragraph, _width(), initial_indent="  ", subsequent_indent="  "))
+        if entry.kind == "example":
+            _print_row("    Run it", f"oedkit run {entry.name}")
+            _print_row("    Copy it, to edit", f"oedkit init {entry.name} DIR")
+        else:
+            _print_options(_keys(entry))
+        print()
+    for title in tables:
+        print(f"table [{title}]")
+        _print_options(option_fields(TABLES[title]))
+        print()
+
+
+def _paragraphs(entry: Entry) -> list[str]:
+    """A class's docstring, or the comment at the top of an example."""
+    if entry.kind == "example":
+        comment = itertools.takewhile(lambda line: line.startswith("#"), read_text(entry.item).splitlines())
+        text = "\n".join(line.lstrip("# ") for line in comment)
+    else:
+        text = inspect.cleandoc(entry.item.__doc__ or "")
+    return [" ".join(paragraph.split()) for paragraph in text.split("\n\n") if paragraph]
+
+
+def _keys(entry: Entry) -> list[Any]:
+    """The fields that a study may set, the required ones first. Every [model] takes `unit`."""
+    fields = {field.alias: field for field in option_fields(entry.item) if field.alias not in _SUPPLIED}
+    if entry.kind == "model":
+        fields.setdefault("unit", attrs.fields_dict(Study)["unit"])
+    return sorted(fields.values(), key=lambda field: field.default is not attrs.NOTHING)
+
+
+def _print_options(fields: Sequence[Any]) -> None:
+    for field in fields:
+        _print_row(f"    {field.alias}{_default(field.default)}", field.metadata.get("doc", ""), _KEY_WIDTH)
+
+
+def _default(value: Any) -> str:
+    if value is attrs.NOTHING:
+        return " (required)"
+    if value is None or isinstance(value, attrs.Factory):  # type: ignore[arg-type]
+        return ""
+    return f" = {json.dumps(value, default=str)}"
+
+
+def _print_row(label: str, text: str, column: int = _NAME_WIDTH, **wrapping: Any) -> None:
+    """A label, and its text wrapped in a second column."""
+    first, rest = f"{label}  ".ljust(column), " " * column
+    width = max(_width(), len(first) + _NAME_WIDTH)
+    wrapping |= {"break_long_words": False, "break_on_hyphens": False}
+    print(textwrap.fill(text, width, initial_indent=first, subsequent_indent=rest, **wrapping) or label)
+
+
+def _width() -> int:
+    return min(max(shutil.get_terminal_size().columns, _NARROWEST), _WIDEST)

@@ -176,7 +176,7 @@ class MatrixModel(MeshlessModel):
 
 @attrs.frozen
 class DirectModel(ForwardModel):
-    """Each site is one parameter, read directly: for past fields and no PDE."""
+    """A field that is read directly, with no PDE. Each site is one parameter, as for past fields."""
 
     name = "direct"
     is_identity = True

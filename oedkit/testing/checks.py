@@ -67,16 +67,12 @@ def _of_name(name: str, registry: Registry) -> list[Check]:
     checks = []
     for entry in entries:
         label = f"{entry.kind}-{entry.name}"
-        try:
-            registry.get(entry.kind, entry.name)
-        except InputError as clash:
-            checks.append(_failing(f"{label}-unique", str(clash)))
+        if clash := registry.clash(entry.kind, entry.name):
+            checks.append(_failing(f"{label}-unique", clash))
+        elif entry.kind == "example":
+            checks.append(Check(f"{label}-loads", partial(_load, entry.item)))
         else:
-            checks += (
-                [Check(f"{label}-loads", partial(_load, entry.item))]
-                if entry.kind == "example"
-                else _of_component(entry.item, label)
-            )
+            checks += _of_component(entry.item, label)
     return checks or [
         _failing(f"plugin-{name}-registers", "the plugin offers nothing to test: its hooks return nothing")
     ]

@@ -1,9 +1,12 @@
+import re
 import sys
+from importlib.metadata import entry_points
 from pathlib import Path
 
 import pytest
 from support import cli, fake_plugin, process
 
+import oedkit
 from oedkit.registry import Registry, installed
 
 OWN_GREEDY = """
@@ -17,18 +20,57 @@ def oedkit_optimizers(): return [Mine]
 """
 
 
-def test_plugins_lists_options_with_their_defaults():
+def test_the_overview_names_everything_on_one_screen(monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    bundled = {
+        point.name: point.load for point in entry_points(group="oedkit") if point.dist.name == "oedkit"
+    }
+    monkeypatch.setattr("oedkit.cli.catalogue.installed", lambda: Registry(bundled))
     done = cli("plugins")
-    assert done.exit_code == 0
-    for text in (
-        "model heat_final_time",
-        "final_time = 1.0",
-        "forward (required)",
-        "example heat-room",
-        "[noise]",
-    ):
-        assert text in done.stdout
-    assert "helmholtz" not in cli("plugins", "bilaplacian").stdout
+    lines = done.stdout.splitlines()
+    assert done.exit_code == 0 and len(lines) <= 36 and max(map(len, lines)) <= 80
+    assert {entry.name for entry in Registry(bundled).entries} <= set(done.stdout.replace(",", " ").split())
+    assert "  matrix                A forward matrix that you bring" in lines
+    assert "..." not in done.stdout  # Each bundled description fits its line.
+
+
+def test_a_name_gives_its_options_with_their_defaults(monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    shown = cli("plugins", "heat_final_time", "matrix", "noise").stdout
+    for text in ("model heat_final_time", "final_time = 1.0", "forward (required)", "    unit", "[noise]"):
+        assert text in shown
+    assert "helmholtz" not in shown and "_kit" not in shown and max(map(len, shown.splitlines())) <= 80
+
+
+@pytest.mark.parametrize(
+    ("name", "headings"),
+    [
+        ("exact", ["factorizer exact", "optimizer exact"]),
+        ("wave", ["model wave", "example photoacoustic"]),
+        ("goal", ["criterion goal"]),
+    ],
+)
+def test_a_name_gives_all_that_has_it(name, headings):
+    assert re.findall(r"^\w+ \S+", cli("plugins", name).stdout, re.MULTILINE) == headings
+
+
+def test_an_example_gives_its_whole_comment_and_a_slip_a_hint():
+    shown = " ".join(cli("plugins", "wall-flux").stdout.split())
+    assert "Units are m, s, W and K." in shown and "oedkit init wall-flux DIR" in shown
+    assert "Did you mean 'bilaplacian'?" in cli("plugins", "bilaplace").stderr
+
+
+def test_a_users_plugin_takes_one_line_however_it_is_described(monkeypatch):
+    names = ("bare", "wordy", "long_" * 20)
+    models = [
+        type("Own", (oedkit.MatrixModel,), {"name": name, "__doc__": doc})
+        for name, doc in zip(names, (None, "word " * 50, "Short."), strict=True)
+    ]
+    plugin = type("Plugin", (), {"oedkit_models": oedkit.hookimpl(lambda self: models)})
+    monkeypatch.setattr("oedkit.cli.catalogue.installed", lambda: Registry({"own": plugin}))
+    monkeypatch.setenv("COLUMNS", "80")
+    bare, long, wordy = cli("plugins").stdout.splitlines()[2:5]
+    assert (bare, long) == ("  bare", f"  {names[2]}  Short") and wordy.endswith("word ...")
 
 
 def test_init_copies_what_an_example_needs_and_overwrites_nothing():

@@ -31,7 +31,10 @@ def _buildings() -> Any:
 
 @attrs.frozen
 class AdvectionDiffusion(fem.FEMModel):
-    """u̇ + w·∇u − κΔu = s, with u(0) or s unknown. Each sensor reads the concentration at several times."""
+    """A contaminant that a wind carries.
+
+    u̇ + w·∇u − κΔu = s, with u(0) or s unknown. Each sensor reads the concentration at several times.
+    """
 
     name = "advection_diffusion"
     shapes: ClassVar[Mapping[str, Callable[[], Any]]] = {"buildings": _buildings}

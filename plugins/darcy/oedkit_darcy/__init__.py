@@ -15,7 +15,10 @@ __all__ = ["Darcy"]
 
 @attrs.frozen
 class Darcy(fem.NonlinearFEMModel):
-    """Steady groundwater flow, −∇·(eᵐ∇u) = recharge. The unknown is m, and sensors read the head u."""
+    """Steady groundwater flow through an unknown permeability.
+
+    −∇·(eᵐ∇u) = recharge. The unknown is m, and sensors read the head u.
+    """
 
     name = "darcy"
     drawn_unknowns: ClassVar[Sequence[str]] = ("zones",)

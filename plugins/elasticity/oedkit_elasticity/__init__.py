@@ -27,7 +27,10 @@ def _beam() -> Any:
 
 @attrs.frozen
 class Elasticity(fem.FEMModel):
-    """−∇·σ(u) = s for a body load s, or σ n = s for a traction, in an isotropic material."""
+    """An unknown load on an elastic body.
+
+    −∇·σ(u) = s for a body load s, or σ n = s for a traction, in an isotropic material.
+    """
 
     name = "elasticity"
     shapes: ClassVar[Mapping[str, Callable[[], Any]]] = {"beam": _beam}

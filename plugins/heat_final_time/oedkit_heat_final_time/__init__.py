@@ -26,7 +26,7 @@ def _block() -> Any:
 
 @attrs.frozen
 class HeatFinalTime(fem.HeatModel):
-    """Heat conduction from an unknown source. Each sensor reads the temperature rise once."""
+    """Heat from an unknown source, read once."""
 
     name = "heat_final_time"
     shapes: ClassVar[Mapping[str, Callable[[], Any]]] = {"block": _block}

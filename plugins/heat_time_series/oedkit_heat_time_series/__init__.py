@@ -23,7 +23,7 @@ def _wall() -> Any:
 
 @attrs.frozen
 class HeatTimeSeries(fem.HeatModel):
-    """Heat conduction from an unknown source. Each sensor reads the temperature rise at several times."""
+    """Heat from an unknown source, read at several times."""
 
     name = "heat_time_series"
     shapes: ClassVar[Mapping[str, Callable[[], Any]]] = {"wall": _wall}

@@ -35,7 +35,10 @@ def _scatterers() -> Any:
 
 @attrs.frozen
 class Helmholtz(fem.FEMModel):
-    """−Δu − (ω/c)² u = s for a real source. Each sensor reads the real and imaginary part at each ω."""
+    """A sound source, heard at several frequencies.
+
+    −Δu − (ω/c)² u = s for a real source. Each sensor reads the real and imaginary part at each ω.
+    """
 
     name = "helmholtz"
     shapes: ClassVar[Mapping[str, Callable[[], Any]]] = {"scatterers": _scatterers}

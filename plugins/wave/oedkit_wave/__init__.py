@@ -28,7 +28,10 @@ def _tank() -> Any:
 
 @attrs.frozen
 class Wave(fem.FEMModel):
-    """p̈ = c² Δp, from an unknown pressure p(0) at rest. Each sensor reads p at several times."""
+    """A sound's initial pressure, heard over time.
+
+    p̈ = c² Δp, from an unknown pressure p(0) at rest. Each sensor reads p at several times.
+    """
 
     name = "wave"
     shapes: ClassVar[Mapping[str, Callable[[], Any]]] = {"tank": _tank}
