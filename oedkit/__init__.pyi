@@ -20,7 +20,7 @@ from .core.nonlinear import NonlinearModel as NonlinearModel
 from .core.optimizer import DesignOptimizer as DesignOptimizer
 from .core.prior import Estimate as Estimate, Prior as Prior
 from .core.problem import Allowance as Allowance, Expansion as Expansion, LowRankProblem as LowRankProblem
-from .core.settings import Draw as Draw, option as option, unit_option as unit_option
+from .core.settings import Draw as Draw, option as option
 from .core.space import Candidates as Candidates, ParameterSpace as ParameterSpace
 from .criteria.combine import combine as combine
 from .criteria.logdet import LogDetProblem as LogDetProblem

@@ -12,7 +12,7 @@ from oedkit.core.arrays import Array, Sparse
 from oedkit.core.errors import InputError, collecting_notices, notify, unknown
 from oedkit.core.limits import Limits, current_limits
 from oedkit.core.model import Model
-from oedkit.core.settings import Draw, option
+from oedkit.core.settings import Draw, option, unit_option
 from oedkit.core.space import Backdrop, Candidates
 from oedkit.fem.coefficients import Field, cell_values, coefficient
 from oedkit.fem.own_names import KitView, give_way, still_offered, yielding
@@ -30,7 +30,7 @@ from oedkit.storage.cache import Cache
 _INNER_POINTS = 2  # Of a drawn mesh. With one, every matrix would be symmetric and hide a wrong transpose.
 
 
-@attrs.frozen(field_transformer=yielding("merge", "source_zones"))
+@attrs.frozen(field_transformer=yielding("merge", "source_zones", "unit"))
 class MeshModel(Model):
     """A mesh, a state on it, the place of the unknown, and sensors that read the state."""
 
@@ -56,6 +56,7 @@ class MeshModel(Model):
         None, doc="The regions of the unknown, by default all. Or boundaries, for a flux or a traction."
     )
     source_zones: bool = option(False, doc="One unknown value for each region or boundary of source.")
+    unit: str | None = unit_option()
     sensors: Sensors = option(doc="The candidate sites.")
 
     def __init_subclass__(cls, **options: Any) -> None:

@@ -162,7 +162,8 @@ class Truth:
 
 
 def _unit_of(model: Any) -> str:
-    return model.unit if "unit" in labels_of(type(model)) and model.unit is not None else ""
+    unit = options_of(model).get("unit")
+    return "" if unit is None or has_other_unit(type(model)) else unit
 
 
 def has_other_unit(model_class: type) -> bool:
@@ -192,7 +193,7 @@ class Study:
     name: str = attrs.field(default="study", kw_only=True)
     """What messages and the report call it."""
     unit: str = attrs.field(default=attrs.Factory(lambda self: _unit_of(self.model), True), kw_only=True)
-    """The unknown's unit, for the output. By default the model's, if that has a `unit_option`."""
+    """The unknown's unit, for the output. By default the model's."""
     notices: list[str] = attrs.field(factory=list, init=False)
     """Those that were given while it was read. Each run's record repeats them."""
 

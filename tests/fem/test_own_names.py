@@ -23,6 +23,7 @@ OWN = {
     "intervals": [0.0, 0.5, 1.0],
     "known_source": 3.0,
     "merge": "mean",
+    "unit": "mm",
     "ambient": {"outside": 20.0},
     "initial_temperature": 20.0,
     "loss": 4.0,

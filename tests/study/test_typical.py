@@ -6,8 +6,9 @@ from itertools import combinations
 import attrs
 import numpy as np
 import pytest
+from oedkit_heat_final_time import HeatFinalTime
 from oedkit_priors import Dense
-from support import dense_posterior, normal
+from support import box_mesh, dense_posterior, normal
 
 import oedkit
 from oedkit.criteria.standard import GoalCriterion
@@ -103,6 +104,18 @@ def test_the_unit_is_an_argument_of_a_bundled_model_and_of_the_study():
     assert fingerprint(model) == fingerprint(plain)
     with pytest.raises(oedkit.InputError, match="unit must be one line"):
         oedkit.run(oedkit.Study(attrs.evolve(model, unit=1), *parts))
+
+
+def test_a_model_of_the_kit_takes_it_unless_the_name_has_another_use():
+    @attrs.frozen
+    class Older(HeatFinalTime):
+        unit = "mm"
+
+    given = {"mesh": box_mesh(2), "sensors": oedkit.Sensors(points=[[0.5, 0.5]])}
+    model, older = HeatFinalTime(**given, unit="W/m³"), Older(**given)
+    assert [oedkit.Study(each, None, None).unit for each in (model, older)] == ["W/m³", ""]
+    assert (model.unit, older.unit) == ("W/m³", "mm")
+    assert fingerprint(model.pinned()) == fingerprint(HeatFinalTime(**given).pinned())
 
 
 @attrs.frozen

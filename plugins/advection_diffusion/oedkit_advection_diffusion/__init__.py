@@ -58,7 +58,6 @@ class AdvectionDiffusion(fem.FEMModel):
     fixed: fem.Fixed = oedkit.option(
         (), doc="Boundaries held at zero, or their values. Nothing diffuses through others."
     )
-    unit: str | None = oedkit.unit_option()
 
     def equation(self) -> fem.Propagator:
         def transport(u: Any, v: Any) -> Any:

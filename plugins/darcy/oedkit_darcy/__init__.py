@@ -23,7 +23,6 @@ class Darcy(fem.NonlinearFEMModel):
     name = "darcy"
     drawn_unknowns: ClassVar[Sequence[str]] = ("zones",)
     recharge: fem.Field = oedkit.option(0.0, doc="The water that enters, per volume and time.")
-    unit: str | None = oedkit.unit_option()
 
     def __attrs_post_init__(self) -> None:
         if not self.fixed:

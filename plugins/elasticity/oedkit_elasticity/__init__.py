@@ -42,7 +42,6 @@ class Elasticity(fem.FEMModel):
         doc='Clamped boundaries, or held components or values: { left = ["x"], top = { y = 0.1 } }.'
     )
     plane: Literal["stress", "strain"] = oedkit.option("stress", doc="In 2D: a thin plate, or a long body.")
-    unit: str | None = oedkit.unit_option()
 
     @property
     def components(self) -> tuple[str, ...]:

@@ -32,7 +32,6 @@ class HeatFinalTime(fem.HeatModel):
     shapes: ClassVar[Mapping[str, Callable[[], Any]]] = {"block": _block}
     drawn_unknowns: ClassVar[Sequence[str]] = ("boundaries", "points", "zones", "intervals")
     final_time: float = oedkit.option(1.0, doc="When the sensors read.", above=0)
-    unit: str | None = oedkit.unit_option()
 
     @property
     def reading_times(self) -> Sequence[float]:

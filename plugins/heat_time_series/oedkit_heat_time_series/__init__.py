@@ -29,7 +29,6 @@ class HeatTimeSeries(fem.HeatModel):
     shapes: ClassVar[Mapping[str, Callable[[], Any]]] = {"wall": _wall}
     drawn_unknowns: ClassVar[Sequence[str]] = ("boundaries", "points", "zones", "intervals")
     times: Sequence[float] = oedkit.option(doc="When the sensors read, in ascending order.", above=0)
-    unit: str | None = oedkit.unit_option()
 
     @property
     def reading_times(self) -> Sequence[float]:

@@ -48,7 +48,6 @@ class Helmholtz(fem.FEMModel):
     wave_speed: fem.Field = oedkit.option(1.0, doc="c.", above=0)
     absorbing: str | Sequence[str] = oedkit.option("exterior", doc="Boundaries with ∂u/∂n = i(ω/c)u.")
     fixed: fem.Fixed = oedkit.option((), doc="Sound-soft boundaries, or their values. Others are sound-hard.")
-    unit: str | None = oedkit.unit_option()
 
     def equation(self) -> fem.Propagator:
         if not 0 < len(set(self.frequencies)) == len(self.frequencies):

@@ -44,7 +44,6 @@ class Wave(fem.FEMModel):
         None, doc="The highest angular frequency that matters; by default what the mesh resolves.", above=0
     )
     time_step: float | None = oedkit.option(None, doc="By default one that follows `frequency`.", above=0)
-    unit: str | None = oedkit.unit_option()
 
     def equation(self) -> fem.Propagator:
         c = self.coefficient(self.speed, "speed", positive=True)
