@@ -141,6 +141,9 @@ def reconstruct(
     date_order: Annotated[
         str | None, typer.Option(metavar="dmy|mdy|ymd", help="How to read a date such as 05/01/26.")
     ] = None,
+    no_predict: Annotated[
+        bool, typer.Option("--no-predict", help="Predict neither the state nor the other candidates.")
+    ] = False,
     changes: Set = None,
     no_cache: NoCache = False,
     no_figures: NoFigures = False,
@@ -151,7 +154,7 @@ def reconstruct(
     from oedkit.cli.work import work
 
     options: dict[str, Any] = {"missing": missing, "layout": layout, "sheet": sheet, "baseline": baseline}
-    options |= {"start": start, "time_unit": time_unit, "date_order": date_order}
+    options |= {"start": start, "time_unit": time_unit, "date_order": date_order, "predict": not no_predict}
     with suppress(ValueError):  # What is no number names a file.
         options["baseline"] = float(baseline or "")
     estimate = partial(oedkit.reconstruct, scenario=scenario, **options)

@@ -24,6 +24,7 @@ _STAGES = {
     "simulate": "Simulating a reconstruction",
     "fields": "Computing variance fields",
     "posterior": "Computing the posterior",
+    "predict": "Predicting the state and the other readings",
     "write": "Writing the results",
 }
 

@@ -15,6 +15,7 @@ from oedkit.core.errors import InputError, brief, notify
 from oedkit.core.settings import Component, Draw, name_of, options_of
 from oedkit.core.shortcuts import has_shortcut, rows_of
 from oedkit.core.space import Backdrop, Candidates, ParameterSpace
+from oedkit.core.state import StateFields
 
 _UNIT_COLUMNS = 128  # So many rows are asked of the transpose at a time, which bounds the memory.
 
@@ -57,6 +58,10 @@ class Model(Component, ABC):
 
     def backdrop(self) -> Backdrop | None:
         """The domain, for figures."""
+        return None
+
+    def state_fields(self, parameters: Array, readings: Sequence[int]) -> StateFields | None:
+        """The state that these parameters lead to, at the `readings` with these numbers. It is optional."""
         return None
 
     def in_region(self, region: str) -> Array:

@@ -113,6 +113,10 @@ class ParameterSpace:
         """M⁻¹ block."""
         return self._mass_factor.solve(self._members(real_array(block, "the block")))
 
+    def region_names(self) -> Sequence[str]:
+        """The parts of the domain that an estimate gives a total for. `region_mass` may refuse some."""
+        return ()
+
     def region_mass(self, region: str | Sequence[str]) -> Sparse:
         """The mass matrix of a named part of the domain."""
         raise InputError(f"the model has no mesh, and so no region {region!r}")

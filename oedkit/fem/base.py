@@ -14,6 +14,7 @@ from oedkit.core.limits import Limits, current_limits
 from oedkit.core.model import Model
 from oedkit.core.settings import Draw, option, unit_option
 from oedkit.core.space import Backdrop, Candidates
+from oedkit.core.state import StateFields
 from oedkit.fem.coefficients import Field, cell_values, coefficient
 from oedkit.fem.own_names import KitView, give_way, still_offered, yielding
 from oedkit.fem.probes import Probes
@@ -174,6 +175,14 @@ class MeshModel(Model):
     def _nodal(self) -> Space:
         """Scalar fields on the whole mesh."""
         return self.state if isinstance(self.state, Space) else Space(self.domain, self.order)
+
+    def _fields_of(self, states: Array, readings: Sequence[int]) -> StateFields | None:
+        """The kinds of sensor as fields, given the state's vector for each of these readings as a row."""
+        probes, nodal = Probes(self.state, self._kit.kinds), self._nodal
+        found = [probes.at_nodes(state, nodal) for state in states]
+        fields = {kind: np.array([each[kind] for each in found]) for kind in found[0]}
+        labels = [self.readings[number] for number in readings]
+        return StateFields(nodal.coordinates, nodal.cells, labels, fields) if fields else None
 
     def _probe(self) -> Sparse:
         """The matrix from the state to a reading for each candidate."""

@@ -9,13 +9,16 @@ import attrs
 import ngsolve
 import numpy as np
 from netgen.meshing import NgException
+from scipy import sparse
 
 from oedkit.core.arrays import Array, Sparse
 from oedkit.core.errors import InputError, brief, notify
+from oedkit.core.limits import check_limit
 from oedkit.core.model import ForwardModel
 from oedkit.core.settings import option, option_fields
 from oedkit.core.shortcuts import has_shortcut
 from oedkit.core.space import ParameterSpace
+from oedkit.core.state import StateFields
 from oedkit.fem.base import MeshModel
 from oedkit.fem.known import OwnMapError, Source, known_parts, source_integrals
 from oedkit.fem.own_names import yielding
@@ -82,24 +85,22 @@ class FEMModel(MeshModel, ForwardModel):
 
     @cached_property
     def offset(self) -> Array:
-        equation = self._equation
-        integrals = self._kit.known_load(equation.space.ngsolve.TestFunction())
-        if (known := known_parts(equation, integrals, self._kit.known_start())) is None:
-            return np.zeros(self.shape[0])
-        if not has_shortcut(self, "offset", "apply"):
-            raise OwnMapError.of(self, "apply", "offset")
-        if not has_shortcut(equation, "known_readings", "forward"):
-            raise OwnMapError.of(equation, "forward", "known_readings")
-        probe = self._probe()
+        return self._known_readings(self._probe()).ravel()
+
+    def state_fields(self, parameters: Array, readings: Sequence[int]) -> StateFields | None:
+        if type(self).apply is not FEMModel.apply or type(self).offset is not FEMModel.offset:
+            return None  # Its readings are not those of the equation alone.
+        size, equation = self.state.size, self._timing.response
+        check_limit("dense_entries", size * len(equation.readings), "the state has too many readings")
+        whole = sparse.eye_array(size, format="csr")  # A sensor for each of the state's coefficients.
         with serial_blas():
-            if equation is not self._operators[0]:
-                equation.prepare()
-            return equation.known_readings(known, probe).ravel()
+            driven = self._driven_readings(whole[:, equation.free], parameters[:, None])[..., 0]
+        self.solves["forward"] += 1
+        states = driven + self._known_readings(whole)
+        return self._fields_of(states.T[list(readings)], readings)
 
     def apply(self, parameters: Array) -> Array:
-        equation, load, probe = self._operators
-        forward = partial(self._timing.forward, lambda block: equation.forward(load @ block, probe))
-        data = self._by_columns(forward, parameters)
+        data = self._by_columns(partial(self._driven_readings, self._operators[2]), parameters)
         return data.reshape(-1, parameters.shape[1])
 
     def apply_transpose(self, data: Array) -> Array:
@@ -180,6 +181,26 @@ class FEMModel(MeshModel, ForwardModel):
             # A field with a mean and with detail, since a load may be blind to either.
             equation.check_signal(load @ (1 + np.cos(np.arange(load.shape[1])))[:, None], probe)
         return equation, load, probe
+
+    def _driven_readings(self, probe: Sparse, parameters: Array) -> Array:
+        """What a probe of the free nodes reads of the unknown's effect: (sensors, readings, columns)."""
+        equation, load, _ = self._operators
+        return self._timing.forward(lambda block: equation.forward(load @ block, probe), parameters)
+
+    def _known_readings(self, probe: Sparse) -> Array:
+        """What a probe of all nodes reads if the unknown is zero: (sensors, readings)."""
+        equation = self._equation
+        integrals = self._kit.known_load(equation.space.ngsolve.TestFunction())
+        if (known := known_parts(equation, integrals, self._kit.known_start())) is None:
+            return np.zeros((probe.shape[0], len(self.readings)))
+        if not has_shortcut(self, "offset", "apply"):
+            raise OwnMapError.of(self, "apply", "offset")
+        if not has_shortcut(equation, "known_readings", "forward"):
+            raise OwnMapError.of(equation, "forward", "known_readings")
+        with serial_blas():
+            if equation is not self._operators[0]:
+                equation.prepare()
+            return equation.known_readings(known, probe)
 
     def _by_columns(self, function: Callable[[Array], Array], block: Array) -> Array:
         return np.concatenate(self._each_group(function, block, _COLUMNS), -1)

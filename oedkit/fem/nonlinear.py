@@ -1,7 +1,7 @@
 """The base of finite element models whose readings depend nonlinearly on the unknown."""
 
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -13,7 +13,9 @@ from oedkit.core.errors import ConvergenceError
 from oedkit.core.model import ForwardModel
 from oedkit.core.nonlinear import NonlinearModel
 from oedkit.core.settings import name_of, option
+from oedkit.core.shortcuts import has_shortcut
 from oedkit.core.space import Candidates, ParameterSpace
+from oedkit.core.state import StateFields
 from oedkit.fem.base import MeshModel
 from oedkit.fem.held import Fixed, conditions, free_nodes, lifted
 from oedkit.fem.newton import newton
@@ -67,6 +69,11 @@ class NonlinearFEMModel(MeshModel, NonlinearModel):
         with serial_blas():
             solver = self._factored(by_state)
         return Jacobian(self, self._reader[:, self._free], solver, -by_unknown[self._free])
+
+    def state_fields(self, parameters: Array, readings: Sequence[int]) -> StateFields | None:
+        if not has_shortcut(self, "state_fields", "evaluate"):
+            return None
+        return self._fields_of(self.solve(parameters)[None], readings)
 
     @cached_property
     def _last(self) -> dict[bytes, Array]:

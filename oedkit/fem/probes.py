@@ -64,6 +64,15 @@ class Probes:
         ]
         return (sparse.vstack(rows, format="csr") @ self._state.to_ngsolve).tocsr()
 
+    def at_nodes(self, vector: Array, nodal: Space) -> dict[str, Array]:
+        """What each kind that needs no angle reads of one state at these nodes; at a jump, on one side."""
+        self._field.vec.FV().NumPy()[:] = self._state.to_ngsolve @ vector
+        return {
+            kind: nodal.values(given).real
+            for kind, given in self._kinds.items()
+            if isinstance(given, ngsolve.CoefficientFunction) and given.dim == 1
+        }
+
     def _expression(self, kind: str, degrees: float) -> Any:
         given = self._kinds[kind](math.radians(degrees)) if self.turns[kind] else self._kinds[kind]
         if not isinstance(given, ngsolve.CoefficientFunction) or given.dim != 1:

@@ -83,6 +83,9 @@ class Space(ParameterSpace):
         """The area or volume of each of the mesh's cells."""
         return measures(self.mesh.points[self.mesh.cells])
 
+    def region_names(self) -> Sequence[str]:
+        return list(self.mesh.regions)
+
     def region_mass(self, region: str | Sequence[str]) -> Sparse:
         return self.matrix(lambda u, v: u * v * self.mesh.dx(region))
 

@@ -71,6 +71,9 @@ class BoundarySpace(ParameterSpace):
     def solve_mass(self, block: Array) -> Array:
         return self.mass_factor.solve(block)
 
+    def region_names(self) -> Sequence[str]:
+        return [self.boundaries] if isinstance(self.boundaries, str) else self.boundaries
+
     def region_mass(self, region: str | Sequence[str]) -> Sparse:
         """The mass matrix of the part that lies on these boundaries."""
         return self.matrix(lambda u, v: u * v * self._shared_measure(region))
@@ -119,6 +122,9 @@ class PointSpace(ParameterSpace):
         self.mesh = mesh
         super().__init__(len(points), coordinates=points, names=[f"point_{i}" for i in range(len(points))])
 
+    def region_names(self) -> Sequence[str]:
+        return list(self.mesh.regions)
+
     def region_mass(self, region: str | Sequence[str]) -> Sparse:
         """Selects the points in these regions."""
         names = [region] if isinstance(region, str) else region
@@ -142,6 +148,9 @@ class ZoneSpace(ParameterSpace):
         for count, name in enumerate(names):
             if other := next((other for other in names[:count] if self._shared(name, other)), None):
                 raise InputError(f"the zones {other!r} and {name!r} overlap; name parts that do not")
+
+    def region_names(self) -> Sequence[str]:
+        return self.names
 
     def region_mass(self, region: str | Sequence[str]) -> Sparse:
         """Weighs each zone by how much of it lies in these regions, or on these boundaries."""

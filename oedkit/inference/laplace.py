@@ -35,18 +35,19 @@ class MapEstimate:
     """The squared distance from the readings and from the prior mean: about χ² with a degree a reading."""
     converged: bool
     iterations: int
-    _posterior: Posterior = attrs.field(repr=False)
-    _readings: Array = attrs.field(repr=False)
+    posterior: Posterior = attrs.field(repr=False)
+    """That of the model linearized at `mean`."""
+    fitted: Array = attrs.field(repr=False)
+    """What the model predicts from `mean` for the readings that are no gaps."""
 
     @cached_property
     def std(self) -> Array:
         """The Laplace standard deviation of each parameter: that of the model linearized at `mean`."""
-        return np.sqrt(self._posterior.variance())
+        return np.sqrt(self.posterior.variance())
 
     def sample(self, count: int = 1, *, seed: int | np.random.Generator = 0) -> Array:
         """Draws from the Laplace approximation, as the columns of a (parameters, count) array."""
-        shift = self.mean - self._posterior.mean(self._readings)
-        return self._posterior.sample(self._readings, count, seed=seed) + shift[:, None]
+        return self.mean[:, None] + self.posterior.errors(count, seed=seed)
 
 
 def map_estimate(
@@ -72,7 +73,8 @@ def map_estimate(
     values = real_array(values[present], "the readings", largest=SQUARABLE) if present.any() else values[:0]
     if experiment.nonlinear is None or not len(values):
         posterior = experiment.posterior(sensors, present=present, exact=True)
-        return MapEstimate(posterior.mean(values), posterior.misfit(values), True, 0, posterior, values)
+        [fitted] = posterior.fitted([values])
+        return MapEstimate(posterior.mean(values), posterior.misfit(values), True, 0, posterior, fitted)
     with serial_blas():
         return _Fit(experiment, experiment.nonlinear, rows[present], values).run(
             tolerance, max_iterations, name
@@ -122,7 +124,7 @@ class _Fit:
             )
         posterior = self._laplace(point, slopes)
         return MapEstimate(
-            point.parameters, point.misfit, length <= tolerance, iteration, posterior, self.values
+            point.parameters, point.misfit, length <= tolerance, iteration, posterior, point.predicted
         )
 
     def _at(self, latent: Array) -> _Point:

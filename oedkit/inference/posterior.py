@@ -1,14 +1,30 @@
 """What is known about the unknown once some sensors are read."""
 
 from collections.abc import Callable, Iterable
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from oedkit.core.arrays import SQUARABLE, Array, real_array, real_vector, squared_rows
+from oedkit.core.arrays import SQUARABLE, Array, blocks, real_array, real_vector, squared_rows, unit_columns
 from oedkit.core.errors import InputError
 from oedkit.core.prior import Prior
 from oedkit.inference.noise import NoiseCovariance
+
+_BLOCK_ENTRIES = (
+    10**7
+)  # Sensors are left out in groups whose columns have so many entries, to bound the memory.
+
+
+class LeftOut(NamedTuple):
+    """How each sensor's readings differ from what all the other sensors predict for them."""
+
+    differences: Array
+    """With a row for each set of readings."""
+    std: Array
+    """The standard deviation of each reading's difference."""
+    chi_squared: Array
+    """For each sensor, how much lower the misfit would be without it, summed over the sets of readings."""
 
 
 class Posterior:
@@ -46,9 +62,11 @@ class Posterior:
 
     def means(self, log: Iterable[ArrayLike]) -> Array:
         """An estimate in each row, from one or more sets of readings. Much faster than one at a time."""
-        residuals = np.array([self._residual(readings) for readings in log])
-        coefficients = (residuals @ self._U * (self._s / (1 + self._s**2))) @ self._Vt
-        return self._prior.checked_mean() + coefficients[:, : self._modes.shape[1]] @ self._modes.T
+        return self._prior.checked_mean() + self._coefficients(log) @ self._modes.T
+
+    def fitted(self, log: Iterable[ArrayLike]) -> Array:
+        """What each of the `means` predicts for the readings that it came from, at no further solve."""
+        return self._expected() + self._coefficients(log) @ self._R
 
     def variance(self) -> Array:
         """The variance of each parameter. It does not depend on the readings."""
@@ -56,13 +74,46 @@ class Posterior:
         before = real_vector(self._prior_variance(), "the prior's variance", len(removed))
         return np.maximum(before - squared_rows(removed), 0)
 
+    def spread(self, latent: Array) -> Array:
+        """S with Sᵀ S = Wᵀ C W, the posterior covariance of the sums Wᵀ s, given the block `latent` = Lᵀ W.
+
+        No variance is subtracted from another, so precise sensors cost no digits.
+        """
+        rank = self._modes.shape[1]
+        removed = self._Vt.T @ (self._shrinking * (self._Vt[:, :rank] @ (self._Q.T @ latent)))
+        return np.vstack([latent - self._Q @ removed[:rank], removed[rank:]])
+
     def sample(self, readings: ArrayLike, count: int = 1, *, seed: int | np.random.Generator = 0) -> Array:
         """Draws as the columns of a (parameters, count) array."""
+        return self.mean(readings)[:, None] + self.errors(count, seed=seed)
+
+    def errors(self, count: int = 1, *, seed: int | np.random.Generator = 0) -> Array:
+        """Draws less the mean, which do not depend on the readings."""
         rng, rank = np.random.default_rng(seed), self._modes.shape[1]
         latent = rng.standard_normal((self._prior.latent_size, count))
         seen = np.vstack([self._Q.T @ latent, rng.standard_normal((self._Vt.shape[1] - rank, count))])
-        shrunk = self._Vt[:, :rank].T @ ((1 - 1 / np.hypot(1, self._s))[:, None] * (self._Vt @ seen))
-        return self.mean(readings)[:, None] + self._prior.factor(latent) - self._modes @ shrunk
+        shrunk = self._Vt[:, :rank].T @ (self._shrinking * (self._Vt @ seen))
+        return self._prior.factor(latent) - self._modes @ shrunk
+
+    def left_out(self, log: Iterable[ArrayLike], counts: Array) -> LeftOut:
+        """Compare each sensor with the others, where the sensors own `counts` readings in turn.
+
+        With Wᵀ W the inverse of the readings' covariance, a sensor's difference d minimizes |W (r − d)|
+        among the vectors that are zero for all other sensors. So nothing is fitted again.
+        """
+        whitened = self._decorrelated(np.array([self._residual(readings) for readings in log]).T)
+        size, starts = len(whitened), np.cumsum(counts) - counts
+        differences, std, chi_squared = np.empty(whitened.shape), np.empty(size), np.zeros(len(counts))
+        for count in np.unique(counts[counts > 0]).tolist():
+            alike = np.flatnonzero(counts == count)
+            for part in blocks(len(alike), max(_BLOCK_ENTRIES // (count * size), 1)):
+                own = starts[alike[part], None] + np.arange(count)
+                columns = self._decorrelated(unit_columns(size, own.ravel())).reshape(size, *own.shape)
+                basis, triangle = np.linalg.qr(columns.swapaxes(0, 1))
+                along, root = basis.swapaxes(1, 2) @ whitened, np.linalg.inv(triangle)
+                differences[own], std[own] = root @ along, np.linalg.norm(root, axis=2)
+                chi_squared[alike[part]] = (along**2).sum((1, 2))
+        return LeftOut(differences.T * self._noise.std, std * self._noise.std, chi_squared)
 
     def misfit(self, readings: ArrayLike) -> float:
         """The readings' squared distance from what the prior and the noise predict.
@@ -72,6 +123,22 @@ class Posterior:
         residual = self._residual(readings)
         along = self._U.T @ residual
         return float(squared_rows(residual - self._U @ along) + (along**2 / (1 + self._s**2)).sum())
+
+    @property
+    def _shrinking(self) -> Array:
+        """The share of its standard deviation that each singular direction loses, as a column."""
+        return (1 - 1 / np.hypot(1, self._s))[:, None]
+
+    def _coefficients(self, log: Iterable[ArrayLike]) -> Array:
+        """Those of the modes, with a row for each set of readings."""
+        residuals = np.array([self._residual(readings) for readings in log])
+        return (residuals @ self._U * (self._s / (1 + self._s**2))) @ self._Vt[:, : self._modes.shape[1]]
+
+    def _decorrelated(self, block: Array) -> Array:
+        """(I + A Aᵀ)^(−1/2) block. A square U leaves nothing unseen, where round-off would drown the rest."""
+        along = self._U.T @ block
+        unseen = block - self._U @ along if len(along) < len(block) else 0
+        return self._U @ (along / np.hypot(1, self._s)[:, None]) + unseen
 
     def _residual(self, readings: ArrayLike) -> Array:
         values = real_array(readings, "the readings", largest=SQUARABLE).ravel()

@@ -14,7 +14,7 @@ from oedkit.core.space import Candidates
 from oedkit.inputs.tables import to_csv
 from oedkit.report import stored
 from oedkit.report.columns import site_columns
-from oedkit.report.estimate_files import estimate_files
+from oedkit.report.estimate_files import estimate_document, estimate_files
 from oedkit.report.page import report_html
 from oedkit.report.vtk import unknown_vtu, vtu
 from oedkit.storage.archive import FORMAT, plain
@@ -27,7 +27,7 @@ def save(results: Results | Reconstruction, folder: str | Path, *, figures: bool
     """Write the results of `run`, `evaluate` or `reconstruct` to a folder, and return the files."""
     if isinstance(results, Reconstruction):
         index, files = "estimate.json", estimate_files(results, figures)
-        document = {"format": FORMAT, "sensors": results.sensors, **results.record}
+        document = {"format": FORMAT, **estimate_document(results)}
     else:
         index, files, arrays = "results.json", _run_files(results, figures), stored.archive(results)
         # Named after its contents, so that no results.json can ever point to another run's arrays.

@@ -82,26 +82,20 @@ def simulated_estimate(experiment: Experiment, sensors: Sequence[int], data: Arr
     return map_estimate(experiment, sensors, readings, name="the simulated reconstruction").mean
 
 
-def nonlinear_estimates(experiment: Experiment, data: Readings) -> tuple[Array, Array, Array, dict[str, Any]]:
-    """The mean, the standard deviation and the misfit for each row of readings, and the record's entries."""
-    means, stds, misfits, converged, iterations = zip(
-        *(
-            (found.mean, found.std, found.misfit, found.converged, found.iterations)
-            for found in (map_estimate(experiment, data.sensors, row) for row in data.values)
-        ),
-        strict=True,
-    )
+def estimate_approximation(
+    converged: Array, iterations: Array, times: Sequence[str] | None
+) -> dict[str, Any]:
+    """The record's entries on the fits of a nonlinear model, given how that of each row of readings ended."""
     outcome = "The estimate is a local optimum of the posterior, found by Gauss-Newton"
     if failed := [row for row, done in enumerate(converged) if not done]:
-        when = f" at {listing((data.times[row] for row in failed), 8)}" if data.times else ""
+        when = f" at {listing((times[row] for row in failed), 8)}" if times else ""
         outcome = f"The fit did not converge{when}, so the estimate is only where Gauss-Newton stopped"
     statement = (
-        f"The model is nonlinear. {outcome}. Its standard deviation and χ² are about an approximation "
-        "(Laplace's): the model linearized at the estimate."
+        f"The model is nonlinear. {outcome}. All standard deviations, probabilities and χ² here are about "
+        "an approximation (Laplace's): the model linearized at the estimate."
     )
-    record = {
+    return {
         "converged": not failed,
-        "iterations": max(iterations),
+        "iterations": int(iterations.max()),
         "approximation": {"statement": statement},
     }
-    return np.array(means), np.array(stds), np.array(misfits), record

@@ -14,14 +14,23 @@ _UNLIKELY = 1e-4
 _TOO_CLOSE = 0.03
 
 
-def fit_of(values: Array, misfit: float) -> dict[str, Any]:
-    """The record of one set of readings, in which NaN marks a gap."""
+def too_large(count: int, misfit: float) -> bool:
+    """Whether so many readings are unlikely to have so large a χ²."""
     from scipy.special import chdtrc
 
-    count, plausible = int((~np.isnan(values)).sum()), True
-    if count:
-        tail = chdtrc(count, misfit)
-        plausible = not (tail < _UNLIKELY or (1 - tail < _UNLIKELY and misfit < _TOO_CLOSE**2 * count))
+    return bool(count and chdtrc(count, misfit) < _UNLIKELY)
+
+
+def _too_small(count: int, misfit: float) -> bool:
+    from scipy.special import chdtr
+
+    return bool(misfit < _TOO_CLOSE**2 * count and chdtr(count, misfit) < _UNLIKELY)
+
+
+def fit_of(values: Array, misfit: float) -> dict[str, Any]:
+    """The record of one set of readings, in which NaN marks a gap."""
+    count = int((~np.isnan(values)).sum())
+    plausible = not (too_large(count, misfit) or _too_small(count, misfit))
     return {"readings": count, "missing": values.size - count, "chi_squared": misfit, "plausible": plausible}
 
 

@@ -1,5 +1,6 @@
 """From measured readings to an estimate."""
 
+import numbers
 from collections.abc import Mapping, Sequence
 from datetime import date
 from pathlib import Path
@@ -13,17 +14,23 @@ from oedkit.core.errors import InputError, blame, notify
 from oedkit.core.limits import check_limit
 from oedkit.core.model import ForwardModel
 from oedkit.core.space import Candidates
-from oedkit.inference.posterior import Posterior
+from oedkit.core.state import StateFields
+from oedkit.inference.experiment import Experiment
 from oedkit.inputs.clock import Clock
 from oedkit.inputs.layouts import as_layout, locate
 from oedkit.inputs.readings import Missing, Reader, Readings
 from oedkit.inputs.sources import is_file
 from oedkit.storage.cache import Cache
+from oedkit.study.estimates import Estimates
 from oedkit.study.extended import experiment_at
-from oedkit.study.job import Progress, Source, working
-from oedkit.study.nonlinear import nonlinear_estimates
+from oedkit.study.job import Job, Progress, Source, working
+from oedkit.study.nonlinear import estimate_approximation
+from oedkit.study.peaks import Peak
 from oedkit.study.plausible import fit_of, notice_implausible
+from oedkit.study.prediction import Prediction, predicted_readings, predicted_state
+from oedkit.study.residuals import Residuals
 from oedkit.study.results import Scene
+from oedkit.study.totals import Total, total_kind
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -45,6 +52,34 @@ class Reconstruction:
     """The time of each estimate as the log spells it; None for a single estimate."""
     fits: Sequence[Mapping[str, Any]] = ()
     """For each estimate: its `readings`, `missing`, `chi_squared` and `plausible`."""
+    totals: Sequence[Total]
+    """One for each component, followed by those of each region and of each interval in turn."""
+    peak: Peak
+    trough: Peak
+    """The lowest value, as `peak` is the highest."""
+    residuals: Residuals
+    prediction: Prediction | None = None
+    """What all candidates would read, according to the `latest` estimate."""
+    state: StateFields | None = None
+    """The state that the `latest` estimate leads to, if the model offers it."""
+
+    @property
+    def latest(self) -> int:
+        """The number of the last estimate that has any reading."""
+        return max((row for row, fit in enumerate(self.fits) if fit["readings"]), default=0)
+
+    def at_latest(self, values: Any) -> Any:
+        """Of values that a log gives for each estimate, such as `mean`, those of the `latest`."""
+        return values[self.latest] if self.times else values
+
+    def located(self, index: int) -> tuple[int, ...]:
+        """The numbers of a parameter's interval, node and component."""
+        return tuple(map(int, np.unravel_index(index, self.scene.split(self.at_latest(self.mean)).shape)))
+
+    @property
+    def suspects(self) -> list[int]:
+        """The sensors to check. A fit that did not converge is no evidence against any."""
+        return self.residuals.suspects if self.converged else []
 
     @property
     def converged(self) -> bool:
@@ -65,6 +100,7 @@ def reconstruct(
     start: float | str | date | None = None,
     time_unit: str | None = None,
     date_order: Literal["dmy", "mdy", "ymd"] | None = None,
+    predict: bool = True,
     cache: bool | Cache = True,
     client: Any = None,
     progress: Progress | None = None,
@@ -75,6 +111,7 @@ def reconstruct(
     subtracted. `layout` says where the sensors are, as for `evaluate`. A log's times map to the model's as
     (time − `start`) / `time_unit`; for a model without times, each row of a log gives an estimate.
     `scenario` names the one of the study's scenarios in which the readings were taken.
+    Without `predict`, there is no `prediction` and no `state`, which saves factoring the model.
     """
     with working(study, overrides, cache, client, progress) as job:
         with blame(job.study.name):
@@ -85,67 +122,93 @@ def reconstruct(
         movable = type(model).with_candidates is not ForwardModel.with_candidates
         clock = Clock(start=start, time_unit=time_unit, date_order=date_order)
         reader = Reader(model.candidates, model.readings, movable, missing, clock, sheet)
-        data = _read(reader, readings, baseline, layout)
+        data, levels = _read(reader, readings, baseline, layout)
         check_limit("dense_entries", 2.0 * len(data.values) * model.space.size, "the log has too many rows")
-        read = np.asarray(~np.isnan(data.values).all(0))
-        if not read.any():
+        if np.isnan(data.values).all():
             raise InputError(f"{readings if is_file(readings) else 'the readings'}: every reading is missing")
         experiment = experiment_at(job, data.candidates)
-        search: dict[str, Any] = {}
         with job.stage("posterior"):
-            if experiment.nonlinear is None:
-                posterior = experiment.posterior(data.sensors, present=read, exact=True)
-                mean, std, misfits = _estimates(posterior, data.values[:, read])
-            else:
-                mean, std, misfits, search = nonlinear_estimates(experiment, data)
-        fits = [fit_of(values, misfit) for values, misfit in zip(data.values, misfits.tolist(), strict=True)]
-        if search.get("converged", True):  # Otherwise a large misfit need not be the fault of the readings.
-            notice_implausible(fits, data.times, ": --baseline subtracts a level, such as the ambient one.")
-        if error := float(np.max(experiment.prior_variance.error)):
-            notify(f"the prior's variance is estimated, with a standard error of up to {error:.2g}")
-        plausible = all(fit["plausible"] for fit in fits)
-        record = {key: sum(fit[key] for fit in fits) for key in ("readings", "missing", "chi_squared")}
-        record |= {"plausible": plausible, "variance_error": error, **search}
+            estimates = Estimates(experiment, data)
+            peak, trough = estimates.extremes()
+        residuals = estimates.residuals(levels)
+        fits = list(map(fit_of, data.values, estimates.misfits.tolist()))
+        record = _verdict(experiment, estimates, residuals, fits, data.times)
+        predictions = _predictions(job, experiment, estimates, residuals, baseline) if predict else {}
         added = list(range(model.candidates.count, data.candidates.count))
         extras = {"times": data.times, "log": data.notes, "added_sites": added, "scenario": scenario}
+        record |= {key: value for key, value in extras.items() if value}
+        if baseline is not None:
+            record["baseline"] = float(baseline) if isinstance(baseline, numbers.Real) else "by sensor"
         return Reconstruction(
-            mean=mean if data.times else mean[0],
-            std=std if data.times else std[0],
-            sensors=tuple(sensor for sensor, row in zip(data.sensors, read, strict=True) if row.any()),
-            plausible=plausible,
+            mean=estimates.mean,
+            std=estimates.std,
+            sensors=tuple(residuals.sensors),
+            plausible=record["plausible"],
             names=model.space.names,
             scene=Scene.of(experiment.model, job.study.unit),
-            record={**record, **{key: value for key, value in extras.items() if value}, **job.record()},
+            record={**record, "total_kind": total_kind(model), **job.record()},
             times=data.times,
             fits=fits,
+            totals=estimates.totals(),
+            peak=peak,
+            trough=trough,
+            residuals=residuals,
+            **predictions,
         )
 
 
-def _read(reader: Reader, source: Any, baseline: Any, layout: Any) -> Readings:
-    """The readings less their baseline. They name the sites of a layout that has coordinates."""
+def _verdict(
+    experiment: Experiment,
+    estimates: Estimates,
+    residuals: Residuals,
+    fits: list[dict[str, Any]],
+    times: Sequence[str] | None,
+) -> dict[str, Any]:
+    """The record's entries on how far the estimates can be trusted, with notices where they cannot."""
+    if estimates.converged.all():  # Otherwise a large misfit need not be the fault of the readings.
+        remedy = ": --baseline subtracts a level, such as the ambient one."
+        remedy += " One faulty sensor would explain it too." * bool(residuals.suspects)
+        notice_implausible(fits, times, remedy)
+    if error := float(np.max(experiment.prior_variance.error)):
+        notify(f"the prior's variance is estimated, with a standard error of up to {error:.2g}")
+    record = {key: sum(fit[key] for fit in fits) for key in ("readings", "missing", "chi_squared")}
+    record |= {"plausible": all(fit["plausible"] for fit in fits), "variance_error": error}
+    if experiment.nonlinear:
+        record |= estimate_approximation(estimates.converged, estimates.iterations, times)
+    return record
+
+
+def _predictions(
+    job: Job, experiment: Experiment, estimates: Estimates, residuals: Residuals, baseline: Any
+) -> dict[str, Any]:
+    """A baseline that is one number holds for all sensors of the kinds that were read. A table does not."""
+    kinds = map(experiment.model.candidates.kind, residuals.sensors)
+    levels = dict.fromkeys(kinds, float(baseline)) if isinstance(baseline, numbers.Real) else {}
+    mean, posterior = estimates.latest
+    with job.stage("predict"):
+        return {
+            "prediction": predicted_readings(experiment, mean, posterior, levels),
+            "state": predicted_state(experiment, mean, levels),
+        }
+
+
+def _read(reader: Reader, source: Any, baseline: Any, layout: Any) -> tuple[Readings, Array]:
+    """The readings less their baseline, and what was subtracted from each.
+
+    They name the sites of a layout that has coordinates.
+    """
     own = reader.candidates
     with blame(layout if is_file(layout) else "the layout"):
         sites = None if layout is None else as_layout(layout, own)
         if isinstance(sites, Candidates):
             indices, candidates = locate(sites, own)
             reader = attrs.evolve(reader, candidates=sites, movable=False)
-    data = reader.read(source)
-    data = data if baseline is None else reader.less_baseline(data, baseline)
+    logged = reader.read(source)
+    data = logged if baseline is None else reader.less_baseline(logged, baseline)
+    levels = logged.values - data.values
     if not isinstance(sites, Candidates):
-        return data
+        return data, levels
     if data.candidates is not sites:
         raise InputError("the readings have coordinates that the layout lacks")
-    return attrs.evolve(data, candidates=candidates, sensors=tuple(indices[i] for i in data.sensors))
-
-
-def _estimates(posterior: Posterior, values: Array) -> tuple[Array, Array, Array]:
-    """The mean, the standard deviation and the misfit for each row. Rows with equal gaps share the work."""
-    patterns, kinds = np.unique(~np.isnan(values), axis=0, return_inverse=True)
-    found = {}
-    for kind, present in enumerate(patterns):
-        own = posterior.given_only(present)
-        std = np.sqrt(own.variance())
-        for row in np.flatnonzero(kinds == kind):
-            found[row] = own.mean(values[row, present]), std, own.misfit(values[row, present])
-    means, stds, misfits = zip(*(found[row] for row in sorted(found)), strict=True)
-    return np.array(means), np.array(stds), np.array(misfits)
+    sensors = tuple(indices[i] for i in data.sensors)
+    return attrs.evolve(data, candidates=candidates, sensors=sensors), levels
