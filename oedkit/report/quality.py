@@ -6,7 +6,7 @@ import attrs
 
 from oedkit.core.design import PROOF_TOLERANCE, Design
 from oedkit.optimizers.comparison import percent
-from oedkit.report.wording import amount, at_most, count, digits_apart, plus_minus, quantity, rounded
+from oedkit.report.wording import amount, at_most, count, plus_minus, quantity, rounded
 from oedkit.study.results import Results
 from oedkit.validation.heldout import HeldOut
 
@@ -62,8 +62,7 @@ def promise(results: Results, held: HeldOut, subject: str) -> str:
     squares = (held.value, held.promised, held.random_value, held.value + held.standard_error)
     errors = [error for square in squares if (error := results.held_out_error(square)) is not None]
     if errors:
-        digits = digits_apart(*errors[:2])
-        found, promised, random = (plus_minus(results, error, digits) for error in errors[:3])
+        found, promised, random = (plus_minus(results, error) for error in errors[:3])
         found = f"the typical error is {found} (give or take {rounded(errors[3] - errors[0], 1)})"
     else:
         found = f"the squared error is {held.value:.4g} ± {held.standard_error:.2g}"

@@ -225,8 +225,8 @@ def _losses(results: Results, given: Design) -> list[str]:
     worst, mildest = amounts(results, highest, lowest)
     what = "promised " * results.promise_overruled + quantity(results)
     return [
-        f"Your layout needs its sensor at {place(results, most)} most: without it the {what} is {worst}. "
-        f"It needs that at {place(results, least)} least: {mildest}."
+        f"Of your sensors, the one at {place(results, most)} matters most: without it the {what} is {worst}. "
+        f"The one at {place(results, least)} matters least: without it, {mildest}."
         + " In both figures, the sensors that are left may still fail."
         * ("failures" in results.record)
     ]

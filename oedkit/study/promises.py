@@ -1,5 +1,6 @@
 """Hold a study's promises against its past states, and say where they fail."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -133,8 +134,9 @@ def _notice_differences(entries: list[HeldOut], prior: str) -> None:
     also = f" It is also off at budget{'s' * (len(others) > 1)} {listing(others, 8)}." if others else ""
     hopeful = prior == "snapshots" and last.value > last.promised
     advice = " The prior `fitted` usually keeps its promise." if hopeful else ""
+    ratio = math.sqrt(last.value / last.promised) if last.promised > 0 else math.inf
+    found = f"{ratio:.3g} times the promised one" if math.isfinite(ratio) else "above the promised zero"
     notify(
-        f"at budget {last.budget} the prior promises a squared error of {last.promised:.4g}, but on held-out "
-        f"states it is {last.value:.4g} ± {last.standard_error:.2g}, and {percent(last.coverage)} of the "
-        f"errors lie within two standard deviations.{also} Rely on the held-out figures.{advice}"
+        f"at budget {last.budget} the typical error on held-out states is {found}.{also} "
+        f"Rely on the held-out figures.{advice}"
     )

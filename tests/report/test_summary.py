@@ -9,6 +9,7 @@ import pytest
 from support import cli
 
 import oedkit
+from oedkit.cli.answer import print_results
 from oedkit.report.overview import comparison, loss_table
 from oedkit.report.summary import answer
 from oedkit.report.wording import rounded
@@ -102,7 +103,7 @@ def test_evaluate_says_whose_layout_each_sentence_is_about(path):
     assert first.startswith("With your 2 sensors the typical error falls from ±4.1 to ±2.9")
     assert "found of that size reaches ±0.49 [b]W/m³, better than your ±2.9" in rival
     assert bound.startswith("The best layout found is proved optimal")
-    assert "Your layout needs its sensor at (0, 0) most: without it the typical error is ±4.1" in rest[-1]
+    assert "Of your sensors, the one at (0, 0) matters most: without it the typical error is ±4.1" in rest[-1]
     assert [row[:2] for row in loss_table(results)[1:]] == [
         ["(0, 0)", "±4.09 [b]W/m³"],
         ["(5, 0)", "±2.91 [b]W/m³"],
@@ -137,3 +138,29 @@ def test_results_without_typical_errors_are_told_by_their_value():
 )
 def test_numbers_get_two_digits(number, down, text):
     assert rounded(number, down=down) == text
+
+
+def test_an_interrupted_search_says_so(path):
+    results = attrs.evolve(oedkit.run(path, {"design.budgets": [1, 2]}), interrupted=True)
+    assert answer(results)[0].startswith("With 2 sensors") and "was interrupted" in answer(results)[-1]
+
+
+@pytest.mark.parametrize(
+    ("changes", "start"),
+    [
+        (
+            {"design.target": 0.1},
+            "It takes 2 sensors to leave at most 10.0% of the variance; fewer are proved",
+        ),
+        ({"design.target": 1}, "It takes 0 sensors"),
+        ({"design.budgets": 0}, "With 0 sensors the typical error stays at ±4.1"),
+        ({"design.budgets": [0, 2, 4]}, "With 2 sensors"),
+        (
+            {"design.budgets": None, "design.total_cost": 5, "sensors.cost": 2},
+            "The best way to spend 5 is on 2 sensors. With 2 sensors the typical error falls",
+        ),
+    ],
+)
+def test_each_kind_of_question_is_answered_first(path, changes, start, capsys):
+    print_results(oedkit.run(path, changes))
+    assert capsys.readouterr().out.startswith(start)

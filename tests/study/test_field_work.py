@@ -22,7 +22,7 @@ def dense(study, changes=None):
 def test_a_layout_is_scored_beside_the_best_design(study, layout):
     Path("layout.csv").write_text(layout)
     done = cli("evaluate", study, "layout.csv", "--out", "out", "--no-figures")
-    assert done.exit_code == 0 and "Your layout needs" in done.stdout
+    assert done.exit_code == 0 and "Of your sensors" in done.stdout
     given, best, _ = json.loads(Path("out/results.json").read_text())["designs"]
     F, covariance, loaded = dense(study)
 
