@@ -1,96 +1,91 @@
-"""report.html: one file that needs no network."""
+"""report.html, for a run or an evaluation."""
 
-import base64
-from pathlib import Path
 from typing import Any
 
-import jinja2
 import numpy as np
 import tomli_w
 
 from oedkit.core.arrays import Array
+from oedkit.report import layouts, overview
+from oedkit.report.charts import curves
+from oedkit.report.charts.maps import Panel, Scale, drawing_of, field_maps
 from oedkit.report.conditions import scenario_table
-from oedkit.report.marks import thinned
-from oedkit.report.summary import answer, effect, kind, learnt
+from oedkit.report.document import render
+from oedkit.report.layouts import Layouts
+from oedkit.report.summary import answer, learnt
+from oedkit.report.wording import quantity
 from oedkit.study.results import Results
 from oedkit.validation.heldout import held_out_table
 
-_FIELD_BYTES = 4_000_000
-_MESH_NODES = 20_000
-_DOTS = 5_000
+_BUDGET_ROWS = 8  # Enough to show the curve. Every budget is in the chart and in the folded table.
 
 
 def report_html(results: Results) -> bytes:
-    """The page. Users' text reaches it only through Jinja's escaping and through JSON."""
-    loader = jinja2.FileSystemLoader(Path(__file__).parent / "templates")
-    template = jinja2.Environment(loader=loader, autoescape=True).get_template("report.html")
-    settings = tomli_w.dumps(results.record["study"])
-    context = {
-        "answer": answer(results),
-        "table": results.table(),
-        "held_out": held_out_table(results.validation),
-        "scenarios": scenario_table(results),
-        "featured_budget": results.featured.budget,
-        "learnt": learnt(results),
-        "settings": settings,
-        "total_means": results.scene.total_means,
-        "data": _data(results),
-    }
-    bounded = any(results.bound(budget) is not None for budget in results.budgets)
-    return template.render(record=results.record, bounded=bounded, **context).encode()
-
-
-def _data(results: Results) -> dict[str, Any]:
-    (scene, nodes), candidates = results.scene.painted(), results.scene.candidates
-    size, room = len(scene.total(results.prior_variance)[nodes]), _FIELD_BYTES // len(results.designs)
-    points = scene.field_points
-    meshed = scene.dimension == 2 and scene.cells is not None and size <= min(_MESH_NODES, room)
-    shown = np.arange(size) if meshed else thinned(size, min(_DOTS, max(room, 100)))
-    used = sorted({sensor for design in results for sensor in design.sensors})
-    sites, digits = candidates.points, scene.decimals + 2
-
-    def rounded(coordinates: Array) -> Any:
-        return coordinates.round(digits).tolist()
-
-    return {
-        "dimension": scene.dimension,
-        "points": None if points is None else rounded(points[shown]),
-        "parameters": shown.tolist() if points is None else None,
-        "cells": scene.cells.tolist() if meshed and scene.cells is not None else None,
-        "edges": rounded(scene.backdrop.points[scene.backdrop.edges]) if scene.backdrop else [],
-        "count": candidates.count,
-        "candidates": None if sites is None else rounded(sites[thinned(len(sites), _DOTS)]),
-        "sites": {
-            sensor: {
-                "name": None if candidates.names is None else candidates.names[sensor],
-                "kind": kind(candidates, sensor),
-                "point": None if sites is None else rounded(sites[sensor]),
-                "cost": None if candidates.costs is None else float(candidates.costs[sensor]),
-            }
-            for sensor in used
+    """The answer, the maps and the sensors, the evidence for them, and last the folded details."""
+    design = results.recommended
+    return render(
+        "report.html",
+        record=results.record,
+        scene=results.scene,
+        design=design,
+        answer=answer(results),
+        implied=[],
+        learnt=learnt(results),
+        **_layouts(results),
+        schedule=layouts.schedule(results),
+        quantity=quantity(results),
+        bounded=any(results.bound(budget) is not None for budget in results.budgets),
+        charts={
+            "criterion": curves.criterion_chart(results),
+            "error": curves.error_chart(results),
+            "held_out": curves.held_out_chart(results),
+            "scenarios": curves.scenario_chart(results, design),
+            "time": curves.time_chart(results, design),
+            "optimizers": curves.optimizer_chart(results),
+            "spectrum": curves.spectrum_chart(results),
         },
-        "designs": [
-            {
-                "optimizer": design.optimizer,
-                "budget": design.budget,
-                "sensors": design.sensors,
-                "value": design.value,
-                "effect": effect(results, design.value),
-                "verdict": results.verdict(design),
-                "spread": design.details.get("spread"),
-                "without": design.details.get("value_without"),
-                **_quantized(scene.total(variance)[nodes][shown]),
-            }
-            for design, variance in zip(results, results.variances, strict=True)
-        ],
-        "featured": results.designs.index(results.featured),
-        "bounds": [[budget, results.bound(budget)] for budget in results.budgets],
-        "spectrum": results.spectrum.tolist(),
+        held_out=held_out_table(results.validation),
+        scenarios=scenario_table(results),
+        budgets=overview.budget_table(results, overview.telling_budgets(results, _BUDGET_ROWS)),
+        optimizers=overview.comparison(results),
+        optimizer_names=results.optimizers,
+        comparison=results.table(),
+        settings=tomli_w.dumps(results.record["study"]),
+    )
+
+
+def _layouts(results: Results) -> dict[str, Any]:
+    """The maps before and after, on one scale for every layout, and each layout's words and table."""
+    scene = results.scene
+
+    def std(variance: Array) -> Array:
+        return np.sqrt(scene.total(variance).clip(min=0))
+
+    before = std(results.prior_variance)
+    drawing = drawing_of(scene, len(before))
+    shown = Layouts.of(results, drawing.sampling.shape[0])
+    after = [std(results.variance(design)) for design in shown.designs]
+    # With scenarios, the worst one after need not be the worst one before.
+    scale = Scale("standard deviation", scene.unit, 0, max(field.max() for field in (before, *after)))
+    compared = results.featured.optimizer == "given" and len(shown.designs) > 1
+    panels = [
+        Panel(
+            f"Before: no sensors{layouts.error_suffix(results, results.prior_typical_error)}", scale, before
+        ),
+        Panel(
+            [layouts.title(results, design) for design in shown.designs],
+            scale,
+            after,
+            [design.sensors for design in shown.designs],
+            rivals=layouts.rival(results).sensors if compared else (),
+            rivals_name="best layout found",
+        ),
+    ]
+    start = shown.budgets.index(results.recommended.budget)
+    return {
+        "layouts": shown,
+        "start": start,
+        "first_frame": shown.choices[0][1][start],
+        "maps": field_maps(scene, panels, drawing),
+        "frames": [(layouts.status(results, one), layouts.rows(results, one)) for one in shown.designs],
     }
-
-
-def _quantized(values: Array) -> dict[str, Any]:
-    """A field as one byte a value, between its least and its greatest."""
-    low, high = float(values.min()), float(values.max())
-    levels = np.round(255 * (values - low) / (high - low or 1)).astype(np.uint8)
-    return {"low": low, "high": high, "field": base64.b64encode(levels.tobytes()).decode()}

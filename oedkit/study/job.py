@@ -13,6 +13,7 @@ import numpy as np
 from oedkit.core.errors import blame, collecting_notices, notify
 from oedkit.core.settings import name_of
 from oedkit.inference.experiment import Experiment
+from oedkit.inputs.times import model_times
 from oedkit.optimizers.comparison import Comparison
 from oedkit.storage.cache import Cache
 from oedkit.storage.fingerprint import versions
@@ -113,6 +114,8 @@ class Job:
             "prior_value_error": max(each.trace_error for each in experiments),
             "variance_error": max(float(np.max(each.prior_variance.error)) for each in experiments),
         }
+        if (times := model_times(experiment.model.readings)) is not None:
+            summary["reading_times"] = times.tolist()
         for *_, study in self.study.weighted():
             more |= design_approximation(study)
         if self.study.scenarios or stated.failures:

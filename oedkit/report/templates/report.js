@@ -1,83 +1,93 @@
-// The controls. Users' text is only ever set as textContent.
+// Draws the figures, and ties them to the controls, the page's width and the printer.
 
-const byId = (id) => document.getElementById(id);
-const data = JSON.parse(byId("data").textContent);
-const optimizers = [...new Set(data.designs.map((design) => design.optimizer))];
-const budgets = data.bounds.map(([budget]) => budget);
-const map = new SensorMap(byId("map"), data);
+const all = (selector, within = document) => [...within.querySelectorAll(selector)];
+const figureOf = (element) => JSON.parse(element.querySelector("script").textContent);
+const inFrame = (list, frame) => list[list.length > 1 ? frame : 0];
+const CHART_HEIGHT = 340, LEAST_HEIGHT = 60, MOST_HEIGHT = 480; // Pixels. The last leaves room on a sheet of A4.
 
-function listSensors(design) {
-  const columns = [
-    ["index", (_, sensor) => sensor],
-    ["name", (site) => site.name],
-    ["kind", (site) => site.kind],
-    ...[..."xyz"].map((axis, i) => [axis, (site) => site.point?.[i] ?? null]),
-    ["cost", (site) => site.cost],
-    ["rise if lost", (_, __, row) => (design.without ? short(design.without[row] - design.value, 3) : null)],
-  ];
-  const rows = design.sensors.map((sensor, row) => columns.map(([, read]) => read(data.sites[sensor], sensor, row)));
-  const filled = (_, column) => rows[0]?.[column] !== null;
-  const table = byId("sensors");
-  table.replaceChildren();
-  const head = table.createTHead().insertRow(), body = table.createTBody();
-  for (const [title] of columns.filter(filled)) head.appendChild(document.createElement("th")).textContent = title;
-  for (const cells of rows) {
-    const row = body.insertRow();
-    for (const cell of cells.filter(filled)) row.insertCell().textContent = cell;
-  }
+// Only these buttons: plotly's own choice has one that uploads the figure.
+function plot(element, data, layout, height) {
+  const buttons = layout.scene ? ["resetCameraLastSave3d"] : ["zoom2d", "pan2d", "zoomIn2d", "zoomOut2d", "autoScale2d"];
+  const touch = !layout.scene && matchMedia("(pointer: coarse)").matches ? { dragmode: false } : {}; // A swipe scrolls.
+  const config = { displaylogo: false, showTips: false, scrollZoom: false, doubleClick: "autosize", modeBarButtons: [buttons] };
+  element.style.height = `${height}px`;
+  Plotly.react(element, data, { ...touch, ...structuredClone(layout), width: element.clientWidth, height }, config);
 }
 
-function show() {
-  const budget = budgets[byId("budget").value], optimizer = byId("optimizer").value;
-  const ofBudget = data.designs.filter((design) => design.budget === budget);
-  const design = ofBudget.find((one) => one.optimizer === optimizer) ?? ofBudget[0];
-  const words = { optimal: " This is proved optimal.", blind: " No allowed candidate sees the unknown." };
-  const verdict = words[design.verdict] ?? (design.verdict && ` The best possible is at most ${design.verdict} better.`);
-  byId("count").textContent = budget;
-  byId("budget").setAttribute("aria-valuetext", `${budget} sensors`);
-  byId("status").textContent = `${design.optimizer}: these readings ${design.effect}.${verdict}`;
-  byId("low").textContent = short(design.low, 3);
-  byId("high").textContent = short(design.high, 3);
-  map.draw(design);
-  listSensors(design);
-  for (const row of byId("comparison").tBodies[0].rows) {
-    const current = row.cells[0].textContent === String(budget) && row.cells[1].textContent === design.optimizer;
-    row.classList.toggle("current", current);
-    if (current) row.closest(".scroll").scrollTop = row.offsetTop - 150;
-  }
+function chart(element) {
+  const { data, layout } = figureOf(element), target = element.querySelector(".plot");
+  return () => target.checkVisibility?.() === false || plot(target, data, layout, layout.height ?? CHART_HEIGHT);
 }
 
-function drawCharts() {
-  const palette = ["#1565c0", "#ef6c00", "#2e7d32", "#8e24aa", "#00838f", "#6d4c41"];
-  const series = optimizers.map((name, i) => {
-    const own = data.designs.filter((design) => design.optimizer === name);
-    if (!own.every((design) => design.spread)) return { name, colour: palette[i % 6], points: own.map((d) => [d.budget, d.value]) };
-    const edge = (key) => own.map((design) => [design.budget, design.spread[key]]);
-    return { name: `${name}, best to worst`, colour: "#e9c9c9", band: true, points: [...edge("min"), ...edge("max").reverse()] };
-  });
-  series.sort((a, b) => Number(b.band ?? 0) - Number(a.band ?? 0));
-  const bounds = data.bounds.filter(([, bound]) => bound !== null);
-  if (bounds.length) series.push({ name: "lower bound", colour: "#222", dashed: true, points: bounds });
-  chart(byId("values"), series, "sensors", "value");
-  for (const { name, colour } of series) {
-    const entry = byId("legend").appendChild(document.createElement("span"));
-    entry.appendChild(document.createElement("span")).textContent = "■ ";
-    entry.firstChild.style.color = colour;
-    entry.append(name);
+// Panels that share one drawing, and so one zoom and one camera.
+function maps(element) {
+  const figure = figureOf(element), targets = all(".plot", element), view = element.querySelector(".view");
+  const { l, r, t, b } = figure.layout.margin;
+  let moved = {}, drawing = false;
+
+  function draw() {
+    if (element.checkVisibility?.() === false) return;
+    drawing = true;
+    const traces = figure.data.filter(({ meta }) => meta?.views?.includes(view?.selectedIndex ?? 0) ?? true);
+    for (const [index, panel] of figure.panels.entries()) {
+      const layout = { ...figure.layout, ...panel.layout }, target = targets[index];
+      for (const [key, value] of Object.entries(moved)) layout[key] = key === "dragmode" ? value : { ...layout[key], ...value };
+      const data = [
+        ...traces.map((trace) => painted(trace, inFrame(panel.fields, frame), panel.unit, layout)),
+        ...panel.overlays.map((overlay) => ({ ...inFrame(overlay, frame) })),
+      ];
+      const height = Math.min(Math.max(figure.shape * (target.clientWidth - l - r), LEAST_HEIGHT), MOST_HEIGHT);
+      const first = !target.on;
+      plot(target, data, layout, Math.round(height + t + b));
+      if (first) target.on("plotly_relayout", (change) => drawing || follow(target, change));
+    }
+    drawing = false;
   }
-  const points = data.spectrum.filter((value) => value > 0).map((value, i) => [i + 1, Math.log10(value)]);
-  const wide = points.length > 0 && points[0][1] - points.at(-1)[1] > 2;
-  const shown = wide ? points : data.spectrum.map((value, i) => [i + 1, value]);
-  chart(byId("spectrum"), [{ colour: palette[0], points: shown }], "index", "singular value", wide);
+
+  function follow({ layout }, change) {
+    if (change.dragmode) moved.dragmode = change.dragmode;
+    else if (change["scene.camera"]) moved.scene = { camera: change["scene.camera"] };
+    else if (layout.scene) return;
+    else for (const axis of ["xaxis", "yaxis"]) moved[axis] = change["xaxis.autorange"] ? {} : { range: [...layout[axis].range] };
+    setTimeout(draw); // Once plotly has finished with the gesture.
+  }
+
+  view?.addEventListener("change", draw);
+  return draw;
 }
 
-for (const name of optimizers) byId("optimizer").add(new Option(name, name));
-byId("optimizer").value = data.designs[data.featured].optimizer;
-Object.assign(byId("budget"), { max: budgets.length - 1, disabled: budgets.length < 2 });
-byId("budget").value = budgets.indexOf(data.designs[data.featured].budget);
-byId("budget").oninput = byId("optimizer").onchange = show;
-byId("ramp").style.background = `linear-gradient(to right, ${RAMP.map((colour) => `rgb(${colour})`)})`;
-byId("hint").textContent = map.hint;
-if (!map.coloured) byId("scale").style.display = "none";
-drawCharts();
-show();
+function chosenFrame() {
+  const controls = document.getElementById("frames");
+  if (!controls) return 0;
+  const slider = document.getElementById("tick"), tick = slider?.value ?? controls.dataset.start;
+  const label = JSON.parse(controls.dataset.ticks)[tick];
+  slider?.setAttribute("aria-valuetext", (slider.nextElementSibling.textContent = label));
+  return JSON.parse(controls.dataset.frames)[document.getElementById("choice")?.selectedIndex ?? 0][tick];
+}
+
+function showFrame() {
+  frame = chosenFrame();
+  for (const element of all("[data-frame]")) element.hidden = Number(element.dataset.frame) !== frame;
+  for (const draw of drawMaps) draw();
+}
+
+function drawAll() {
+  width = document.body.clientWidth;
+  showFrame();
+  for (const draw of drawCharts) draw();
+}
+
+// A figure has a size in pixels, so the page takes the paper's width and is drawn again before it prints.
+function onPaper(printing) {
+  document.documentElement.classList.toggle("paper", printing);
+  drawAll();
+}
+
+let frame, width;
+const drawMaps = all(".maps").map(maps), drawCharts = all(".chart").map(chart);
+document.getElementById("frames")?.addEventListener("input", showFrame);
+for (const fold of all("details")) fold.addEventListener("toggle", () => fold.querySelector(".plot") && drawAll());
+addEventListener("resize", () => width === document.body.clientWidth || drawAll());
+addEventListener("beforeprint", () => onPaper(true));
+addEventListener("afterprint", () => onPaper(false));
+drawAll();

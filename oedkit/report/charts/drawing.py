@@ -1,0 +1,49 @@
+"""A scene's geometry, ready to be coloured by any field."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+from scipy import sparse
+
+from oedkit.core.arrays import Array, Sparse
+from oedkit.report.charts.style import Trace
+
+
+@attrs.frozen(eq=False)
+class Drawing:
+    """Traces that all panels and all frames share, so that a page stores each field as its samples alone.
+
+    A trace's `meta` tells the page what to do with it:
+
+    - `paint` names the attribute that is set to the samples from `samples[0]` up to `samples[1]`;
+    - with `grid`, that attribute is a matrix of the samples of these numbers, and -1 is a gap;
+    - with `mesh`, it is a raster of these triangles, which have a sample at each point
+      (a `mesh` without `paint` is drawn in one colour);
+    - `views` lists the views in which the trace shows; by default it shows in all.
+
+    In a hover template, `<value>` stands for the painted value with its unit.
+    """
+
+    traces: list[Trace]
+    layout: dict[str, Any]
+    sampling: Sparse
+    """Takes a value for each of the scene's nodes to the samples."""
+    sites: Array | None = None
+    """Where to mark each candidate, if not at its own point."""
+    views: Sequence[str] = ()
+    hint: str = ""
+    shape: float = 0.8
+    """The height of the plotting area over its width."""
+
+
+def selection(nodes: Array, count: int) -> Sparse:
+    """The sampling that picks some of `count` nodes."""
+    return sparse.csr_array((np.ones(len(nodes)), (np.arange(len(nodes)), nodes)), shape=(len(nodes), count))
+
+
+def polyline(segments: Array) -> Array:
+    """Segments as the coordinates of one line, a row for each axis, with a NaN after each segment."""
+    broken = np.pad(segments.astype(float), ((0, 0), (0, 1), (0, 0)), constant_values=np.nan)
+    return broken.reshape(-1, segments.shape[2]).T

@@ -1,0 +1,211 @@
+"""Maps in the plane. They are SVG and images, and so need no WebGL."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from oedkit.core.arrays import Array, Sparse
+from oedkit.core.space import Backdrop
+from oedkit.geometry.surfaces import coarsened
+from oedkit.report.charts.drawing import Drawing, polyline, selection
+from oedkit.report.charts.sensors import HALO, MOST_NAMES, axis_names
+from oedkit.report.charts.style import GREY, GROUND, INK, Trace, axis, packed, text
+from oedkit.report.marks import thinned
+from oedkit.study.results import Scene
+
+_SAMPLES = 20_000  # About one for every three pixels each way.
+_DOTS = 3_000  # Each is an element of the page, and more make the slider lag.
+_MARGIN = 0.04  # Of the longer side, so that markers on the edge are whole.
+_RIBBON = 0.014  # Of the scene: half the width of the band that shows a boundary's values.
+_LEAST_FILL = 0.2  # Points that fill this much of a lattice are a grid with a mask. Stations fill far less.
+_LEAST_LINES = 5  # Fewer rows or columns are more likely a few stations in line.
+_OFF_LATTICE = 0.01  # Of a step: what coordinates stored in single precision or few digits may be off by.
+_LEAST_COSINE = 0.2  # A map around a pole is stretched no more than one at 78°.
+_WHERE = "(%{x:.6~g}, %{y:.6~g})<extra></extra>"
+
+
+def flat(scene: Scene) -> Drawing:
+    """The unknown over the domain's outline; the outline alone if the unknown has no place in it."""
+    sites, nodes = _unwrapped(scene)
+    traces, sampling, corners = _field(scene, nodes)
+    shown = [points for points in (sites, corners) if points is not None]
+    if (backdrop := scene.backdrop) is not None:
+        ends = backdrop.points[backdrop.edges]
+        x, y = map(packed, polyline(ends))
+        line = {"type": "scatter", "mode": "lines", "x": x, "y": y, "hoverinfo": "skip"}
+        traces.append({**line, "line": {"color": INK, "width": 1.2}})
+        shown.append(ends.reshape(-1, 2))
+        traces[:0] = _ground(scene, backdrop)
+    if nodes is not None and scene.has_few_sources and scene.names and len(nodes) <= MOST_NAMES:
+        traces.append(_source_names(scene, nodes))
+    masked = any("grid" in trace.get("meta", ()) for trace in traces)
+    layout, shape = _frame(scene, np.vstack(shown))
+    layout["plot_bgcolor"] = GROUND if masked else "white"
+    hint = "Point at the map for values. Drag to zoom, and double-click to go back."
+    return Drawing(traces, layout, sampling, sites, hint=hint, shape=shape)
+
+
+def _unwrapped(scene: Scene) -> tuple[Array | None, Array | None]:
+    """The candidates and the nodes, with longitudes that run on where the region crosses their seam."""
+    sites, nodes = scene.candidates.points, scene.field_points
+    if sites is None or not scene.candidates.geographic:
+        return sites, nodes
+    longitudes = np.unique(np.concatenate([points[:, 0] for points in (sites, nodes) if points is not None]))
+    gaps = np.diff(longitudes, prepend=longitudes[-1] - 360)
+    if gaps.max() <= 2 * gaps[0]:  # The seam is as good a place to cut as any.
+        return sites, nodes
+    west = longitudes[gaps.argmax()]
+
+    def moved(points: Array) -> Array:
+        turns = (points[:, 0] < west).astype(int) - (west > 180)
+        return points + np.outer(turns, [360, 0])
+
+    return moved(sites), None if nodes is None else moved(nodes)
+
+
+def _field(scene: Scene, nodes: Array | None) -> tuple[list[Trace], Sparse, Array | None]:
+    """The traces that show a field, their sampling, and points that span them."""
+    if nodes is None:
+        return [], sparse.csr_array((0, 0)), None
+    painted, owners = scene.painted()
+    if painted.cells is None:
+        return _grid(nodes) or _dots(scene, nodes)
+    assert painted.coordinates is not None
+    kept, cells = coarsened(painted.coordinates, painted.cells, _SAMPLES)
+    points, owners = painted.coordinates[kept], np.arange(len(nodes))[owners][kept]
+    if painted.on_boundary:
+        points, cells, ends = _ribbons(points, cells, _RIBBON * scene.extent)
+        owners = owners[ends]
+    trace = {**_heatmap(len(points), mesh=_mesh(points, cells)), "zsmooth": "fast"}
+    return [trace], selection(owners, len(nodes)), points
+
+
+def _mesh(points: Array, triangles: Array) -> dict[str, Any]:
+    return {"x": packed(points[:, 0]), "y": packed(points[:, 1]), "cells": packed(triangles.ravel(), "i4")}
+
+
+def _ground(scene: Scene, backdrop: Backdrop) -> list[Trace]:
+    """The domain in grey, which tells walls from holes; nothing where the field would cover it all."""
+    covering = scene.painted()[0].cells
+    if not len(backdrop.cells) or (covering is not None and covering.shape == backdrop.cells.shape):
+        return []
+    kept, cells = coarsened(backdrop.points, backdrop.cells, _SAMPLES)
+    grey = {"colorscale": [[0, GROUND], [1, GROUND]], "showscale": False, "zsmooth": "fast"}
+    return [
+        {
+            "type": "heatmap",
+            **grey,
+            "hoverinfo": "skip",
+            "meta": {"mesh": _mesh(backdrop.points[kept], cells)},
+        }
+    ]
+
+
+def _heatmap(samples: int, **meta: Any) -> Trace:
+    return {
+        "type": "heatmap",
+        "coloraxis": "coloraxis",
+        "hoverongaps": False,
+        "hovertemplate": f"<value><br>{_WHERE}",
+        "meta": {"paint": "z", "samples": [0, samples], **meta},
+    }
+
+
+def _ribbons(points: Array, segments: Array, half_width: float) -> tuple[Array, Array, Array]:
+    """Segments widened into pairs of triangles: the corners, the triangles, and each corner's own point."""
+    along = points[segments[:, 1]] - points[segments[:, 0]]
+    along *= half_width / np.linalg.norm(along, axis=1, keepdims=True)
+    across = along[:, ::-1] * [-1, 1]
+    ends = segments[:, [0, 0, 1, 1]]
+    corners = points[ends] + across[:, None] * np.array([[1], [-1], [1], [-1]])
+    triangles = 4 * np.arange(len(segments))[:, None, None] + [[0, 1, 2], [1, 3, 2]]
+    return corners.reshape(-1, 2), triangles.reshape(-1, 3), ends.ravel()
+
+
+def _grid(nodes: Array) -> tuple[list[Trace], Sparse, Array] | None:
+    """Nodes on a lattice as its cells, with gaps where it has none. A fine lattice is averaged in blocks."""
+    (x, column), (y, row) = _lattice(nodes[:, 0]), _lattice(nodes[:, 1])
+    if min(len(x), len(y)) < _LEAST_LINES or len(nodes) < _LEAST_FILL * len(x) * len(y):
+        return None
+    if len(nodes) < 2 * max(len(x), len(y)) or len(np.unique(row * len(x) + column)) < len(nodes):
+        return None
+    block = int(np.ceil(np.sqrt(len(x) * len(y) / _SAMPLES)))
+    x, y = (np.append(_edges(lines)[:-1:block], _edges(lines)[-1]) for lines in (x, y))
+    grid = np.full((len(y) - 1, len(x) - 1), -1)
+    places = np.ravel_multi_index((row // block, column // block), grid.shape)
+    filled, sample, members = np.unique(places, return_inverse=True, return_counts=True)
+    grid.flat[filled] = np.arange(len(filled))
+    sampling = sparse.csr_array((1 / members[sample], (sample, np.arange(len(nodes)))))
+    trace = {**_heatmap(len(filled), grid=grid.tolist()), "x": x.tolist(), "y": y.tolist()}
+    return [trace], sampling, np.array([[x[0], y[0]], [x[-1], y[-1]]])
+
+
+def _lattice(values: Array) -> tuple[Array, Array]:
+    """The lines on which values lie, and each value's line. Even lines include any that are empty."""
+    lines, line = np.unique(values, return_inverse=True)
+    if len(lines) > 1:
+        steps = np.diff(lines) / np.diff(lines).min()
+        if steps.sum() < len(values) and np.allclose(steps, steps.round(), rtol=_OFF_LATTICE, atol=0):
+            numbers = np.append(0, steps.round().cumsum()).astype(int)
+            return np.linspace(lines[0], lines[-1], numbers[-1] + 1), numbers[line]
+    return lines, line
+
+
+def _edges(lines: Array) -> Array:
+    """The borders of the cells around the lines."""
+    longer = np.pad(lines, 1, mode="reflect", reflect_type="odd")
+    return (longer[1:] + longer[:-1]) / 2
+
+
+def _dots(scene: Scene, nodes: Array) -> tuple[list[Trace], Sparse, Array]:
+    """Stations and point sources. A few are drawn wide, so that their colour shows round a sensor."""
+    shown = thinned(len(nodes), _DOTS)
+    names = scene.names or (
+        scene.candidates.names if np.array_equal(scene.coordinates, scene.candidates.points) else None
+    )
+    size = float(np.clip(150 / np.sqrt(len(shown)), 5, 22))
+    trace = {
+        "type": "scatter",
+        "mode": "markers",
+        "x": packed(nodes[shown, 0]),
+        "y": packed(nodes[shown, 1]),
+        "marker": {"size": size, "coloraxis": "coloraxis", "line": {"color": GREY, "width": 0.6}},
+        "text": [f"{text(names[node])}: " for node in shown] if names else "",
+        "hovertemplate": f"{'%{text}' if names else ''}<value><br>{_WHERE}",
+        "meta": {"paint": "marker.color", "samples": [0, len(shown)]},
+    }
+    return [trace], selection(shown, len(nodes)), nodes
+
+
+def _source_names(scene: Scene, nodes: Array) -> Trace:
+    return {
+        "type": "scatter",
+        "mode": "markers+text",
+        "x": nodes[:, 0].tolist(),
+        "y": nodes[:, 1].tolist(),
+        "text": [text(name) for name in scene.names or ()],
+        "textposition": "middle center" if scene.patches else "bottom center",
+        "textfont": {"style": "italic", "shadow": HALO},
+        "marker": {"size": 20, "opacity": 0},
+        "cliponaxis": False,
+        "hoverinfo": "skip",
+    }
+
+
+def _frame(scene: Scene, points: Array) -> tuple[dict[str, Any], float]:
+    """Axes on which equal distances look equal, and the ratio of their lengths."""
+    low, high = points.min(0), points.max(0)
+    margin = _MARGIN * ((high - low).max() or 1)
+    low, high, stretch = low - margin, high + margin, 1.0
+    x, y = (
+        axis(name, range=[float(start), float(stop)], constrain="domain", showgrid=False, mirror=True)
+        for name, start, stop in zip(axis_names(scene), low, high, strict=True)
+    )
+    if (sites := scene.candidates.points) is not None and scene.candidates.geographic:
+        stretch = 1 / max(float(np.cos(np.radians((low[1] + high[1]) / 2))), _LEAST_COSINE)
+        x["ticksuffix"] = y["ticksuffix"] = "°"
+        if sites[:, 0].min() < 0 and points[:, 0].max() > 180:
+            x["labelalias"] = {f"{east}°": f"−{360 - east}°" for east in range(181, 361)}
+    layout = {"xaxis": x, "yaxis": {**y, "scaleanchor": "x", "scaleratio": stretch}}
+    return layout, float(stretch * (high[1] - low[1]) / (high[0] - low[0]))

@@ -1,0 +1,152 @@
+"""Sensors on a map and in a table, under the same numbers."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+
+from oedkit.core.arrays import Array
+from oedkit.report.charts.style import INK, RED, Trace, packed, text
+from oedkit.report.marks import thinned
+from oedkit.report.wording import kind
+from oedkit.study.results import Scene
+
+MOST_NAMES = 12  # More names than this would cover each other on a phone.
+HALO = ", ".join(f"{x}px {y}px 1px white" for x in (-1, 0, 1) for y in (-1, 0, 1))
+_LONGEST_NAME = 12  # Letters. A longer name is in the table and the hover.
+_MOST_NUMBERS = 80  # More would hide the field.
+_CANDIDATES = 1_500  # More dots would veil the field.
+_LABEL_REACH = 0.04  # Of the scene: about how far a label's middle lies from its marker.
+_SIZE, _NESTING = 13, 7  # Pixels: a marker, and what each further one on the same site adds.
+_SIZE_IN_SPACE = 0.6  # Plotly draws a marker of one size larger in 3D.
+_CORNERS = {"top right": (1, 1), "top left": (-1, 1), "bottom right": (1, -1), "bottom left": (-1, -1)}
+# Plotly's symbol, a glyph like it for the key, and a colour. Only the first four symbols exist in 3D.
+_MARKS = (
+    ("circle", "●", RED),
+    ("square", "■", "#ef6c00"),
+    ("diamond", "◆", "#8e24aa"),
+    ("cross", "✚", "#b71c1c"),
+    ("circle", "●", "#212121"),
+    ("square", "■", "#795548"),
+    ("diamond", "◆", "#f9a825"),
+)
+
+
+def axis_names(scene: Scene) -> Sequence[str]:
+    return ("longitude", "latitude") if scene.candidates.geographic else "xyz"[: scene.dimension]
+
+
+def sensor_rows(scene: Scene, sensors: Sequence[int]) -> list[list[str]]:
+    """A header and a row for each sensor, under the number that the map gives it."""
+    sites = scene.candidates
+    columns: dict[str, list[Any]] = {"no.": list(range(1, len(sensors) + 1))}
+    columns["name" if sites.names else "candidate"] = [sites.label(sensor) for sensor in sensors]
+    if sites.kinds:
+        columns["kind"] = [kind(sites, sensor) for sensor in sensors]
+    if sites.points is not None:
+        for name, values in zip(axis_names(scene), sites.points[list(sensors)].T, strict=False):
+            columns[name] = [f"{value:.12g}" for value in values.round(scene.decimals) + 0]
+    if sites.costs is not None:
+        columns["cost"] = [f"{sites.costs[sensor]:g}" for sensor in sensors]
+    return [list(columns), *(list(map(str, row)) for row in zip(*columns.values(), strict=True))]
+
+
+class Markers:
+    """Traces for candidates and sensors at `sites`, which has two or three columns."""
+
+    def __init__(self, scene: Scene, sites: Array) -> None:
+        self.scene, self.sites = scene, sites
+        self.marks = dict(zip(scene.candidates.of_each_kind(), cycle(_MARKS)))
+        self.unit = _SIZE_IN_SPACE if sites.shape[1] == 3 else 1
+
+    def key(self, sensors: set[int]) -> list[dict[str, str]]:
+        """A legend's entry for each kind among these sensors."""
+        used = {self.scene.candidates.kind(sensor) for sensor in sensors}
+        return [
+            {"glyph": glyph, "colour": colour, "label": name or "sensor"}
+            for name, (_, glyph, colour) in self.marks.items()
+            if name in used
+        ]
+
+    def candidates(self) -> Trace:
+        points = np.unique(self.sites, axis=0)
+        marker = {
+            "size": 3.5 * self.unit,
+            "color": "white",
+            "opacity": 0.55,
+            "line": {"color": INK, "width": 0.6},
+        }
+        return self._trace(points[thinned(len(points), _CANDIDATES)], marker=marker, hoverinfo="skip")
+
+    def rivals(self, sensors: Sequence[int], name: str) -> list[Trace]:
+        """Another layout, as rings that stay visible round a sensor on the same site."""
+        ring = {"symbol": "circle-open", "size": 22 * self.unit}
+        hover = [f"{text(name)}<br>{self._described(sensor)}" for sensor in sensors]
+        trace = self._trace(self.sites[list(sensors)], hovertext=hover, hoverinfo="text")
+        strokes = (("white", 4.5), (INK, 1.8))  # Dark on light shows on any colour.
+        return [
+            trace | {"marker": {**ring, "color": colour, "line": {"width": width}}}
+            for colour, width in strokes
+        ]
+
+    def chosen(self, sensors: Sequence[int]) -> Trace:
+        """A marker for each sensor. Those on one site lie within each other, and share a label."""
+        sharing = defaultdict(list)
+        for number, sensor in enumerate(sensors, 1):
+            sharing[tuple(self.sites[sensor])].append((number, sensor))
+        names = self.scene.candidates.names
+        named = names and len(sensors) <= MOST_NAMES and all(len(names[s]) <= _LONGEST_NAME for s in sensors)
+        order, sizes, labels, hovers = [], [], [], []
+        for group in sharing.values():
+            label = ", ".join(text(names[s]) if names and named else str(n) for n, s in group)
+            order += [sensor for _, sensor in group]
+            sizes += [(_SIZE + _NESTING * depth) * self.unit for depth in reversed(range(len(group)))]
+            labels += [label * (len(sensors) <= _MOST_NUMBERS)] + [""] * (len(group) - 1)
+            hovers += ["<br>".join(f"Sensor {n}: {self._described(s)}" for n, s in group)] * len(group)
+        marks, points = [self.marks[self.scene.candidates.kind(s)] for s in order], self.sites[order]
+        marker = {
+            "symbol": [symbol for symbol, _, _ in marks],
+            "color": [colour for _, _, colour in marks],
+            "size": sizes if self.unit == 1 else [2 * size for size in sizes],  # In 3D a list is halved.
+            "opacity": 1,
+            "line": {"color": "white", "width": 1.5},
+        }
+        trace = self._trace(
+            points, marker=marker, mode="markers+text", text=labels, hovertext=hovers, hoverinfo="text"
+        )
+        if points.shape[1] == 3:
+            return trace | {"textposition": "top center", "textfont": {"size": 14, "color": INK}}
+        corners = self._free_corners(points) if any(labels) else "top right"
+        font = {"size": 13, "weight": "bold", "color": INK, "shadow": HALO}
+        return trace | {"textposition": corners, "textfont": font, "cliponaxis": False}
+
+    def _free_corners(self, points: Array) -> list[str]:
+        """For each label in turn, its marker's corner with the most room; of equals, one that faces in."""
+        reach = _LABEL_REACH * (self.scene.extent or 1)
+        middle, taken, corners = self.sites.mean(0), list(points), []
+        for point in points:
+            spots = point + reach * np.array(list(_CORNERS.values()))
+            room = np.linalg.norm(spots[:, None] - taken, axis=2).min(1).clip(max=1.4 * reach)
+            best = np.lexsort((np.linalg.norm(spots - middle, axis=1), -room))[0]
+            taken.append(spots[best])
+            corners.append(list(_CORNERS)[best])
+        return corners
+
+    def _described(self, sensor: int) -> str:
+        sites = self.scene.candidates
+        assert sites.points is not None
+        name = sites.names[sensor] if sites.names else f"candidate {sensor}"
+        return text(
+            ", ".join(filter(None, [name, kind(sites, sensor), self.scene.spelled(sites.points[sensor])]))
+        )
+
+    def _trace(self, points: Array, **style: Any) -> Trace:
+        coordinates = dict(zip("xyz", map(packed, points.T), strict=False))
+        return {
+            "type": "scatter3d" if "z" in coordinates else "scatter",
+            "mode": "markers",
+            **coordinates,
+            **style,
+        }

@@ -1,0 +1,66 @@
+"""What all charts share: colours, a layout, and ways to hand text and arrays to plotly."""
+
+import base64
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+Trace = dict[str, Any]
+Figure = dict[str, Any]
+
+INK, GREY, FAINT, GROUND = "#1c2430", "#566070", "#e3e7ec", "#eceef1"
+BLUE, RED, ORANGE = "#1565c0", "#d81b60", "#ef6c00"
+LINES = (BLUE, ORANGE, "#2e7d32", "#8e24aa", "#00838f", "#6d4c41")
+# ColorBrewer's YlGnBu and PuOr (Cynthia Brewer). Neither has a sensor's red; the first prints in grey.
+SEQUENTIAL = ("#ffffd9", "#edf8b1", "#c7e9b4", "#7fcdbb", "#41b6c4", "#1d91c0", "#225ea8", "#253494")
+DIVERGING = (
+    "#542788",
+    "#8073ac",
+    "#b2abd2",
+    "#d8daeb",
+    "#f7f7f7",
+    "#fee0b6",
+    "#fdb863",
+    "#e08214",
+    "#b35806",
+)
+
+AXIS = {"gridcolor": FAINT, "linecolor": GREY, "ticks": "outside", "zeroline": False, "exponentformat": "e"}
+LAYOUT = {
+    "font": {"family": "system-ui, sans-serif", "size": 12, "color": INK},
+    "hoverlabel": {"bgcolor": "white", "bordercolor": GREY, "font": {"color": INK}, "namelength": -1},
+    "modebar": {"bgcolor": "rgba(255,255,255,0.8)", "color": GREY, "activecolor": BLUE},
+}
+
+# What begins a tag, an entity or a %{template} in plotly's labels.
+_ENTITIES = {ord(letter): f"&#{ord(letter)};" for letter in "<>&%$"}
+
+
+def text(words: str) -> str:
+    """Text that plotly shows as it is, in a label or in a hover template."""
+    return words.translate(_ENTITIES)
+
+
+def packed(values: Any, dtype: str = "f8") -> dict[str, str]:
+    """An array as plotly's typed array: shorter than a list, and it may hold NaN."""
+    array = np.ascontiguousarray(values, dtype=f"<{dtype}")
+    shape = {"shape": ",".join(map(str, array.shape))} if array.ndim > 1 else {}
+    return {"dtype": dtype, "bdata": base64.b64encode(array.tobytes()).decode(), **shape}
+
+
+def axis(title: str, **options: Any) -> dict[str, Any]:
+    return {**AXIS, "title": {"text": text(title), "standoff": 8}, **options}
+
+
+def chart(traces: Sequence[Trace], x_title: str, y_title: str, **layout: Any) -> Figure:
+    """A figure with its legend on top. The keys of `xaxis` and `yaxis` are added to the usual ones."""
+    axes = {
+        key: axis(title, automargin=True, **layout.pop(key, {}))
+        for key, title in (("xaxis", x_title), ("yaxis", y_title))
+    }
+    frame = {
+        "margin": {"l": 50, "r": 12, "t": 28, "b": 44},
+        "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom", "traceorder": "normal"},
+    }
+    return {"data": list(traces), "layout": {**LAYOUT, **frame, **axes, **layout}}

@@ -1,0 +1,124 @@
+"""The layouts that the report's slider and selector reach, and what it says of each."""
+
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from oedkit.core.design import Design
+from oedkit.core.errors import listing
+from oedkit.report.charts.sensors import sensor_rows
+from oedkit.report.summary import effect
+from oedkit.report.wording import TABLE_DIGITS, amount, count, plus_minus, quantity, removed
+from oedkit.study.results import Results
+
+_BYTES = 5_000_000  # For all layouts together: about as much again as plotly's own script.
+_TIMES = 24  # More are read more easily from the settings.
+_BYTES_A_SAMPLE, _BYTES_A_SENSOR = 3, 250  # Of the field; and of a marker, its hover and its row.
+
+
+@attrs.frozen
+class Layouts:
+    """The frames of a report. Optimizers that agree share one."""
+
+    designs: Sequence[Design]
+    budgets: Sequence[int]
+    choices: Sequence[tuple[str, Sequence[int]]]
+    """For each entry of the selector, its name and the frame of each budget."""
+    complete: bool
+    """Whether every design is among them."""
+
+    @classmethod
+    def of(cls, results: Results, samples: int) -> "Layouts":
+        """All that fit the page. The optimizers' own go first, and then budgets, evenly."""
+        layouts, budgets = cls._at(results, results.budgets, results.optimizers), results.budgets
+        while layouts._bytes(samples) > _BYTES:
+            layouts = cls._at(results, budgets, ())
+            fewer = sorted({*budgets[:-1:2], budgets[-1], results.recommended.budget})
+            if fewer == budgets:
+                break
+            budgets = fewer
+        return layouts
+
+    @classmethod
+    def _at(cls, results: Results, budgets: Sequence[int], optimizers: Sequence[str]) -> "Layouts":
+        if (given := results.featured).optimizer == "given":
+            choices = {"your layout": [given], "best found": [rival(results)]}
+        else:
+            best = [results.best(budget) for budget in budgets]
+            own = {(design.optimizer, design.budget): design for design in results}
+            choices = {"best found": best}
+            for name in optimizers if len(optimizers) > 1 else ():  # An interrupted one lacks budgets.
+                choices[name] = [own.get((name, design.budget), design) for design in best]
+        designs: dict[Sequence[int], Design] = {}
+        for row in choices.values():
+            for design in row:
+                designs.setdefault(design.sensors, design)
+        frames = {sensors: frame for frame, sensors in enumerate(designs)}
+        listed = [(name, [frames[design.sensors] for design in row]) for name, row in choices.items()]
+        complete = given.optimizer == "given" or all(design.sensors in frames for design in results)
+        return cls(
+            list(designs.values()), budgets, listed if len(designs) > len(budgets) else listed[:1], complete
+        )
+
+    def _bytes(self, samples: int) -> int:
+        return sum(_BYTES_A_SAMPLE * samples + _BYTES_A_SENSOR * design.budget for design in self.designs)
+
+
+def rival(results: Results) -> Design:
+    """The best layout found beside a given one."""
+    return min((design for design in results if design.optimizer != "given"), key=lambda design: design.value)
+
+
+def title(results: Results, design: Design) -> str:
+    """Whose layout this is, how large, and the typical error that it leaves."""
+    whose = "your " * (design.optimizer == "given")
+    return f"After: {whose}{count(design.budget)}{error_suffix(results, results.typical_error(design))}"
+
+
+def error_suffix(results: Results, error: float | None) -> str:
+    if error is None or results.record["typical_error"]["of"] != "unknown":  # It would not be the map's.
+        return ""
+    return f", {plus_minus(results, error, TABLE_DIGITS)}{' promised' * results.promise_overruled}"
+
+
+def status(results: Results, design: Design) -> str:
+    """Who found a layout, what it achieves, and whether it is proved optimal."""
+    finders = [other.optimizer for other in results if other.sensors == design.sensors]
+    source = "Your layout" if "given" in finders else f"Found by {listing(finders)}"
+    proof = ", and proved optimal" * (results.is_optimal(design) and not design.blind)
+    promise = "Going by the promise, its" if results.promise_overruled else "Its"
+    achieved = effect(results, design.value)
+    if quantity(results) == "typical error":
+        before, after = results.prior_typical_error or 0.0, results.typical_error(design) or 0.0
+        achieved = f"remove {removed(before, after)} of the variance"
+    return f"{source}{proof}. {promise} readings {achieved}."
+
+
+def schedule(results: Results) -> str:
+    """When the sensors are read; empty unless the model reads them at times."""
+    if not (times := results.record["problem"].get("reading_times")):
+        return ""
+    steps = np.diff(times)
+    if len(times) > 2 and np.allclose(steps, steps[0], atol=0):
+        span = f"from t = {times[0]:g} to {times[-1]:g} in steps of {steps[0]:g}"
+        return f"Each sensor is read {len(times)} times, {span}."
+    return f"Each sensor is read at t = {listing((f'{time:g}' for time in times), _TIMES)}."
+
+
+def rows(results: Results, design: Design) -> list[list[str]]:
+    """The table of a layout's sensors, with what is known of losing each."""
+    table = sensor_rows(results.scene, design.sensors)
+    columns = {}
+    if without := design.details.get("value_without"):
+        columns[f"{quantity(results)} without it"] = [
+            amount(results, value, TABLE_DIGITS) for value in without
+        ]
+    examined = results.featured if results.featured.optimizer == "given" else results.best(design.budget)
+    for loss in results.record.get("failures", ()):
+        if loss["budget"] == design.budget and examined.sensors == design.sensors:
+            columns["worst loss"] = np.where(np.isin(design.sensors, loss["lost"]), "✕", "").tolist()
+    for name, cells in columns.items():
+        for row, cell in zip(table, [name, *cells], strict=True):
+            row.append(cell)
+    return table
