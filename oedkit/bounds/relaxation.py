@@ -152,6 +152,7 @@ def relax(
     `time.monotonic()`, and once its bound cannot come up to `rival`. Only the bound can then be relied on.
     `start` is a feasible design to begin at.
     """
+    problem.check_budget(budget)
     with serial_blas():
         on = problem.constraints.required
         start = greedy_design(problem, budget) if start is None else start

@@ -1,6 +1,5 @@
 """The interface of every optimizer."""
 
-import math
 import time
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar
@@ -11,7 +10,6 @@ import numpy as np
 from oedkit.core.constraints import CAP_KINDS
 from oedkit.core.design import Design
 from oedkit.core.errors import InputError, listing
-from oedkit.core.limits import check_limit
 from oedkit.core.problem import CombinedProblemError, LowRankProblem
 from oedkit.core.settings import Component, Draw, name_of
 
@@ -37,38 +35,15 @@ class DesignOptimizer(Component, ABC):
 
     def optimize(self, problem: LowRankProblem, budget: int, *, seed: int = 0) -> Design:
         """Refuse what cannot be honoured, search, and check the answer."""
-        started, name = time.perf_counter(), name_of(self)
-        constraints = problem.constraints
+        started, constraints = time.perf_counter(), problem.constraints
         self.accept(constraints.kinds)
         some = constraints.feasible(budget)
         problem.check_budget(budget)
-        if (failures := problem.least_budget - 1) > 0:
-            check_limit("draws", math.comb(budget, failures), f"{budget} sensors can fail in too many ways")
         if budget in (len(constraints.required), constraints.allowed.sum()):  # There is no choice.
             design = problem.design(some, problem.value(some))
         else:
-            try:
-                design = self.search(problem, budget, np.random.default_rng([seed, budget]))
-            except CombinedProblemError as error:
-                raise InputError(
-                    f"the optimizer {name!r} cannot take scenarios, samples or failures: {error}. Use 'auto'."
-                ) from error
-        if not isinstance(design, Design):
-            raise InputError(
-                f"the optimizer {name!r} must return problem.design(sensors), not {type(design)}"
-            )
-        if design.budget != budget:
-            raise InputError(f"the optimizer {name!r} chose {design.budget} sensors for budget {budget}")
-        if broken := constraints.violation(design.sensors):
-            raise InputError(f"the optimizer {name!r} broke a constraint: {broken}")
-        known = problem.design(design.sensors)  # A design built by hand knows nothing of truncation.
-        return attrs.evolve(
-            design,
-            value_error=known.value_error,
-            blind=known.blind,
-            optimizer=name,
-            seconds=time.perf_counter() - started,
-        )
+            design = _checked_search(self, problem, budget, np.random.default_rng([seed, budget]))
+        return attrs.evolve(design, optimizer=name_of(self), seconds=time.perf_counter() - started)
 
     def without_bound(self) -> "DesignOptimizer":
         """What a comparison without bounds runs. Override it to skip work that serves only a bound."""
@@ -86,3 +61,22 @@ class DesignOptimizer(Component, ABC):
     def draw_options(cls, draw: Draw) -> dict[str, Any]:
         """Constructor arguments for the contract checks."""
         return {}
+
+
+def _checked_search(
+    optimizer: DesignOptimizer, problem: LowRankProblem, budget: int, rng: np.random.Generator
+) -> Design:
+    who = f"the optimizer {name_of(optimizer)!r}"
+    try:
+        design = optimizer.search(problem, budget, rng)
+    except CombinedProblemError as error:
+        raise InputError(f"{who} cannot take scenarios, samples or failures: {error}. Use 'auto'.") from error
+    if not isinstance(design, Design):
+        raise InputError(f"{who} must return problem.design(sensors), not {type(design)}")
+    if design.budget != budget:
+        raise InputError(f"{who} chose {design.budget} sensors for budget {budget}")
+    if broken := problem.constraints.violation(design.sensors):
+        raise InputError(f"{who} broke a constraint: {broken}")
+    # The search may have built its design by hand, or on a twin, and so know nothing of the truncation.
+    known = problem.design(design.sensors)
+    return attrs.evolve(design, value_error=known.value_error, blind=known.blind)

@@ -1,5 +1,6 @@
 """The small dense problem that optimizers see."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from functools import cached_property
@@ -12,6 +13,7 @@ from oedkit.core.arrays import SQUARABLE, Array, float_array, index_array, real_
 from oedkit.core.constraints import Constraints
 from oedkit.core.design import PROOF_TOLERANCE, Design
 from oedkit.core.errors import InputError
+from oedkit.core.limits import check_limit
 from oedkit.core.space import Candidates
 
 # A fall of less than this fraction of the prior's value may be round-off in a sum over the rank.
@@ -172,12 +174,14 @@ class LowRankProblem(ABC):
         return sweep_cost(self, budget, candidates)
 
     def check_budget(self, budget: int) -> None:
-        """Refuse a number of sensors that could all fail."""
+        """Refuse a number of sensors that could all fail, or fail in more ways than can be tried."""
         if 0 <= budget < self.least_budget:
             raise InputError(
                 f"failures = {self.least_budget - 1} needs at least {self.least_budget} sensors, "
                 f"so that one is left; got {budget}"
             )
+        if budget > (failures := self.least_budget - 1) > 0:
+            check_limit("draws", math.comb(budget, failures), f"{budget} sensors can fail in too many ways")
 
     def design(self, sensors: Iterable[int], lower_bound: float | None = None, **details: Any) -> Design:
         """The `Design` of these sensors. A bound on this problem is widened to hold for the full one."""

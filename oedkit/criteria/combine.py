@@ -39,7 +39,7 @@ def combine(
     if not failures:
         return intact
     problem = FailureProblem(intact, int(failures))
-    problem.check_budget(int(problem.constraints.allowed.sum()))
+    problem.check_budget(min(int(problem.constraints.allowed.sum()), problem.least_budget))
     return problem
 
 

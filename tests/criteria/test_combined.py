@@ -183,7 +183,23 @@ def test_what_cannot_be_combined_is_refused():
             call()
 
 
-def test_more_losses_than_can_be_tried_are_refused():
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda problem: oedkit.compare(problem, 40, ["greedy"]),
+        lambda problem: oedkit.Greedy().optimize(problem, 40),
+        lambda problem: lower_bound(problem, 40),
+        lambda problem: relax(problem, 40),
+        lambda problem: problem.design(range(40)),
+    ],
+)
+def test_more_losses_than_can_be_tried_are_refused(call):
     problem = oedkit.combine([oedkit.TraceProblem(np.eye(50), np.eye(50))], failures=10)
-    with pytest.raises(oedkit.InputError, match="fail in too many ways"):
-        oedkit.compare(problem, 40, ["greedy"])
+    with pytest.raises(oedkit.InputError, match="40 sensors can fail in too many ways"):
+        call(problem)
+
+
+def test_the_search_for_a_target_stops_at_too_many_losses():
+    problem = oedkit.combine([oedkit.TraceProblem(10 * np.eye(20), np.eye(20))], failures=2)
+    with oedkit.Limits(draws=10).applied(), pytest.raises(oedkit.InputError, match="6 sensors can fail"):
+        fewest_sensors(problem, 0.2)
