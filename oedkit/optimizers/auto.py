@@ -7,6 +7,7 @@ from oedkit.bounds.best import useful_relaxation
 from oedkit.bounds.rank import rank_bound
 from oedkit.bounds.relaxation import Relaxation
 from oedkit.bounds.tree import Tree
+from oedkit.core.arrays import TINY
 from oedkit.core.constraints import CAP_KINDS, KINDS
 from oedkit.core.design import Design
 from oedkit.core.optimizer import DesignOptimizer
@@ -19,6 +20,11 @@ from oedkit.search.restarts import Restarts
 
 # RedDom-p takes hundreds of Newton steps. With more operations than this in each, restarts do better.
 _DEAREST_STEP = 3e8
+# A tree is likely to close if its gap is below this. Over a wider one, it must be shallow enough to
+# enumerate: with at most so many sensors to choose, or so many candidates.
+_NARROW_GAP, _FEW_SENSORS, _FEW_CANDIDATES = 0.03, 3, 40
+# The arithmetic for such a tree, in the microseconds of `sweep_cost`, and for a brief try at any other.
+_PROOF_EFFORT, _TRIAL_EFFORT = 3e6, 2e4
 
 
 @attrs.frozen
@@ -41,13 +47,8 @@ class Auto(DesignOptimizer):
         polished_greedy = tree.best
         if problem.constraints.kinds <= RedDomP.honours and _can_continue(problem, relaxed):
             tree.offer(RedDomP().continuation(problem, budget, relaxed))
-        # A tree over a wide gap closes only if it is shallow enough to enumerate.
-        gap = (tree.best[1] - tree.bound) / max(abs(tree.best[1]), 1e-300)
-        promising = gap < 0.03 or budget - len(problem.constraints.required) <= 3 or problem.size <= 40
-        nodes = self.effort * (3e6 if promising else 2e4) / tree.node_cost
-        while self.bound and not tree.finished and tree.nodes < nodes:
-            report_search(budget, f"node {tree.nodes + 1}", tree.best[1])
-            tree.step()
+        if self.bound:
+            self._branch(tree)
         bound, record = -np.inf, {"restarts": 0, "restarts_at_best": 0}
         if not tree.finished:
             restarts = Restarts(problem, budget, rng, first=polished_greedy)
@@ -61,10 +62,21 @@ class Auto(DesignOptimizer):
             bound = rank_bound(problem, budget, relaxed.weights, rival=tree.bound)
         return problem.design(tree.best[0], max(bound, tree.bound), nodes=tree.nodes, **record)
 
+    def _branch(self, tree: Tree) -> None:
+        nodes = self.effort * (_PROOF_EFFORT if _likely_to_close(tree) else _TRIAL_EFFORT) / tree.node_cost
+        while not tree.finished and tree.nodes < nodes:
+            report_search(tree.budget, f"node {tree.nodes + 1}", tree.best[1])
+            tree.step()
+
+
+def _likely_to_close(tree: Tree) -> bool:
+    gap = (tree.best[1] - tree.bound) / max(abs(tree.best[1]), TINY)
+    to_choose = tree.budget - len(tree.problem.constraints.required)
+    return gap < _NARROW_GAP or to_choose <= _FEW_SENSORS or tree.problem.size <= _FEW_CANDIDATES
+
 
 def _can_continue(problem: LowRankProblem, relaxed: Relaxation) -> bool:
     """Whether RedDom-p is worth its time, which grows as the square of a sensor's rows."""
     rows = int(np.count_nonzero(relaxed.weights)) * problem.rows_per_sensor
-    return (
-        problem.rows_per_sensor == 1 or 2 * rows * problem.rank * (rows + 2 * problem.rank) <= _DEAREST_STEP
-    )
+    step = 2 * rows * problem.rank * (rows + 2 * problem.rank)
+    return problem.rows_per_sensor == 1 or step <= _DEAREST_STEP

@@ -27,6 +27,8 @@ Task = tuple[DesignOptimizer, int]
 
 # No further bound is sought within this gap, except for a single sensor, where trying all is quick.
 _NARROW_GAP = 0.02
+# Values near zero still carry round-off of up to this share of the prior's value.
+_ROUND_OFF = 1e-12
 
 
 def compare(
@@ -66,46 +68,26 @@ def compare_quietly(
 ) -> Comparison:
     """`compare` without its notices, for a search that gives them once, at its end."""
     chosen = [item if bounds else item.without_bound() for item in resolve_optimizers(optimizers)]
+    listed = _listed(budgets)
+    for optimizer in chosen:
+        optimizer.accept(problem.constraints.kinds)
+    for budget in listed:
+        problem.constraints.feasible(budget)
+        problem.check_budget(budget)
+    tasks = [(optimizer, budget) for budget in sorted(set(listed)) for optimizer in chosen]
+    work = _Work(problem, seed, cache or Cache(None))
+    return work.with_bounds(work.run(tasks, client, progress), seek=bounds)
+
+
+def _listed(budgets: Any) -> list[int]:
+    """One budget or several, as a checked list."""
     budgets = plain_list(budgets, "budgets") if is_array_like(budgets) else budgets
-    budgets = (
-        list(islice(budgets, 2 * current_limits().budgets)) if isinstance(budgets, Iterable) else [budgets]
-    )
+    enough = 2 * current_limits().budgets  # To refuse an endless iterable.
+    budgets = list(islice(budgets, enough)) if isinstance(budgets, Iterable) else [budgets]
     check_limit("budgets", len(budgets), "too many budgets")
     if not budgets or not all(isinstance(budget, Integral) for budget in budgets):
         raise InputError(f"budgets must be one or more whole numbers, got {brief(budgets)}")
-    for optimizer in chosen:
-        optimizer.accept(problem.constraints.kinds)
-    for budget in budgets:
-        problem.constraints.feasible(budget)
-        problem.check_budget(budget)
-
-    cache = cache or Cache(None)
-    base = cache.key(type(problem), given_state(problem), seed)
-    tasks = [(optimizer, int(budget)) for budget in sorted(set(budgets)) for optimizer in chosen]
-    keys = [base and cache.key(base, *task) for task in tasks]
-    stored = {i: cache.get("design", key) for i, key in enumerate(keys)}
-    done = {i: Design(sensors=tuple(entry.pop("sensors")), **entry) for i, entry in stored.items() if entry}
-    todo, interrupted = {i: task for i, task in enumerate(tasks) if i not in done}, False
-    for i, design in _solve_all(problem, todo, seed, client):
-        done[i] = design
-        if interrupted := design.details.get("stopped") == "interrupt":
-            break
-        if design.details.get("stopped") != "time limit":  # Another run may get further.
-            cache.put("design", keys[i], attrs.asdict(design))
-        if progress:
-            progress(len(done), len(tasks))
-
-    found = Comparison([done[i] for i in sorted(done)], problem.prior_value, interrupted=interrupted)
-    best = {budget: _claimed_bound(found, budget) for budget in found.budgets}
-    if bounds:
-        best = {k: _shared_bound(problem, found, k, claimed, cache, base) for k, claimed in best.items()}
-    shared = (
-        attrs.evolve(d, lower_bound=min(best[d.budget], d.value))
-        if d.lower_bound is None and math.isfinite(best[d.budget])
-        else d
-        for d in found
-    )
-    return attrs.evolve(found, designs=shared)
+    return [int(budget) for budget in budgets]
 
 
 def resolve_optimizers(optimizers: Sequence[str | DesignOptimizer]) -> list[DesignOptimizer]:
@@ -118,6 +100,64 @@ def resolve_optimizers(optimizers: Sequence[str | DesignOptimizer]) -> list[Desi
     if twice := next((name for name in names if names.count(name) > 1), None):
         raise InputError(f"the optimizer {twice!r} is listed twice")
     return chosen
+
+
+class _Work:
+    """The designs and the bounds of one problem, by way of the cache."""
+
+    def __init__(self, problem: LowRankProblem, seed: int, cache: Cache) -> None:
+        self._problem, self._seed, self._cache = problem, seed, cache
+        self._base = cache.key(type(problem), given_state(problem), seed)
+
+    def run(self, tasks: list[Task], client: Any, progress: Callable[[int, int], None] | None) -> Comparison:
+        """The design of each task, or of those that were done before Ctrl-C."""
+        keys = [self._key(*task) for task in tasks]
+        stored = {i: self._cache.get("design", key) for i, key in enumerate(keys)}
+        done = {
+            i: Design(sensors=tuple(entry.pop("sensors")), **entry) for i, entry in stored.items() if entry
+        }
+        todo, interrupted = {i: task for i, task in enumerate(tasks) if i not in done}, False
+        for i, design in _solve_all(self._problem, todo, self._seed, client):
+            done[i] = design
+            if interrupted := design.details.get("stopped") == "interrupt":
+                break
+            if design.details.get("stopped") != "time limit":  # Another run may get further.
+                self._cache.put("design", keys[i], attrs.asdict(design))
+            if progress:
+                progress(len(done), len(tasks))
+        return Comparison([done[i] for i in sorted(done)], self._problem.prior_value, interrupted=interrupted)
+
+    def with_bounds(self, found: Comparison, seek: bool) -> Comparison:
+        """Give the designs that came without a bound their budget's best. With `seek`, look for a better."""
+        best = {budget: _claimed_bound(found, budget) for budget in found.budgets}
+        for budget, claimed in best.items():
+            if seek and self._worth_seeking(found, budget, claimed):
+                best[budget] = max(claimed, self._lower_bound(budget))
+        designs = (
+            attrs.evolve(design, lower_bound=min(best[design.budget], design.value))
+            if design.lower_bound is None and math.isfinite(best[design.budget])
+            else design
+            for design in found
+        )
+        return attrs.evolve(found, designs=designs)
+
+    def _worth_seeking(self, found: Comparison, budget: int, claimed: float) -> bool:
+        designs, value = [design for design in found if design.budget == budget], found.best(budget).value
+        if all(design.lower_bound is not None for design in designs):
+            return False
+        if any(design.optimizer in ("auto", "exact") for design in designs):  # They try the rank bound.
+            return False
+        narrow = PROOF_TOLERANCE if budget - len(self._problem.constraints.required) == 1 else _NARROW_GAP
+        return value - claimed > narrow * abs(value)
+
+    def _lower_bound(self, budget: int) -> float:
+        entry = self._cache.fetch(
+            "bound", self._key(budget), lambda: {"bound": lower_bound(self._problem, budget)}
+        )
+        return entry["bound"]
+
+    def _key(self, *parts: object) -> str | None:
+        return self._base and self._cache.key(self._base, *parts)
 
 
 def _solve(problem: LowRankProblem, task: Task, seed: int) -> Design:
@@ -140,7 +180,7 @@ def _solve_all(
 def _claimed_bound(found: Comparison, budget: int) -> float:
     """The best bound that a budget's optimizers gave, checked against their designs."""
     designs, best, bound = [d for d in found if d.budget == budget], found.best(budget), found.bound(budget)
-    round_off = 1e-7 * abs(best.value) + 1e-12 * (abs(found.prior_value) or 1)
+    round_off = PROOF_TOLERANCE * abs(best.value) + _ROUND_OFF * (abs(found.prior_value) or 1)
     if bound is not None and bound > best.value + round_off:  # A stranger's optimizer may be wrong.
         claimant = next(design.optimizer for design in designs if design.lower_bound == bound)
         raise InputError(
@@ -148,22 +188,3 @@ def _claimed_bound(found: Comparison, budget: int) -> float:
             f"but {best.optimizer!r} found a design of value {best.value:.9g}"
         )
     return -math.inf if bound is None else bound
-
-
-def _shared_bound(
-    problem: LowRankProblem, found: Comparison, budget: int, bound: float, cache: Cache, key: str | None
-) -> float:
-    """The bound for a budget's designs that came without one, given the `bound` of the others."""
-    designs, best = [d for d in found if d.budget == budget], found.best(budget)
-    searched = any(design.optimizer in ("auto", "exact") for design in designs)  # They try the rank bound.
-    narrow = PROOF_TOLERANCE if budget - len(problem.constraints.required) == 1 else _NARROW_GAP
-    if (
-        searched
-        or best.value - bound <= narrow * abs(best.value)
-        or all(d.lower_bound is not None for d in designs)
-    ):
-        return bound
-    entry = cache.fetch(
-        "bound", key and cache.key(key, budget), lambda: {"bound": lower_bound(problem, budget)}
-    )
-    return max(bound, entry["bound"])

@@ -14,6 +14,9 @@ from oedkit.core.problem import LowRankProblem
 from oedkit.core.settings import Draw, option
 from oedkit.search.sampling import random_designs
 
+_QUANTILES = {"min": 0, "q05": 0.05, "median": 0.5, "q95": 0.95, "max": 1}
+"""The keys of a design's `spread`."""
+
 
 @attrs.frozen
 class Random(DesignOptimizer):
@@ -29,8 +32,7 @@ class Random(DesignOptimizer):
     def search(self, problem: LowRankProblem, budget: int, rng: np.random.Generator) -> Design:
         designs = random_designs(problem.constraints, budget, self.draws, rng)
         values = problem.values(designs)
-        quantiles = np.quantile(values, [0, 0.05, 0.5, 0.95, 1]).tolist()
-        spread = dict(zip(("min", "q05", "median", "q95", "max"), quantiles, strict=True))
+        spread = {key: float(np.quantile(values, share)) for key, share in _QUANTILES.items()}
         best = first_lowest(values, problem.resolution(values.min()))
         return problem.design(designs[best], draws=len(designs), spread=spread)
 

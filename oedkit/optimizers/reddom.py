@@ -19,7 +19,15 @@ from oedkit.core.settings import Draw, option
 from oedkit.search.greedy import extend_greedily, greedy_design
 from oedkit.search.guide import compressed_for
 
+# At this power even z = 0.9 is a weight below 1%, so what is still fractional is held there by a tie.
 _SMALLEST_POWER = 0.02
+# The start of each descent falls by this share from the first candidate to the last, which breaks
+# symmetries the same way every time. Round-off would not.
+_TILT = 1e-4
+# A descent only starts the next one, so it ends after so many steps, or at a gain of so many resolutions.
+_STEPS, _STALLED = 30, 1e3
+# A weight this close to 1 counts as chosen.
+_SETTLED = 1e-5
 
 
 @attrs.frozen
@@ -53,21 +61,11 @@ class RedDomP(DesignOptimizer):
         weights, power = relaxed.weights[free], 1.0
         while len(free) > budget - len(on) > 0 and power > _SMALLEST_POWER:
             power *= 1 - self.delta
-            # A slight tilt breaks symmetries the same way every time; round-off would not. Each
-            # step needs its own, since a step that is still convex levels the last one.
-            z = weights**power * (1 - 1e-4 * np.arange(len(free)) / len(free))
-            z = rebalanced(z * min((budget - len(on)) / z.sum(), 1), budget - len(on), -z)
-            previous = np.inf
-            for iterate in islice(iterates(_Powered(twin, on, free, power), z, 0), 30):
-                z, value, _ = iterate
-                if previous - value <= 1e3 * problem.resolution(value):
-                    break
-                previous = value
+            weights = _Powered(twin, on, free, power).descend(weights, budget - len(on))
             # For p < 1 the slope at z = 0 is zero, so a sensor that has left never returns.
-            weights = z ** (1 / power)
             free, weights = free[weights > 0], weights[weights > 0]
         # Where ties have stalled it, the remaining places go greedily to what is left.
-        settled = np.concatenate([on, free[weights > 1 - 1e-5]])[:budget]
+        settled = np.concatenate([on, free[weights > 1 - _SETTLED]])[:budget]
         left = np.isin(np.arange(problem.size), free) if len(on) + len(free) >= budget else None
         sensors = extend_greedily(problem, settled, budget, left)
         assert sensors is not None
@@ -86,6 +84,18 @@ class _Powered:
     on: Array
     free: Array
     power: float
+
+    def descend(self, weights: Array, count: int) -> Array:
+        """The weights at a nearby minimum, among the z that sum to `count`."""
+        # Each power needs a tilt of its own, since a descent that is still convex levels the last one.
+        z = weights**self.power * (1 - _TILT * np.arange(len(weights)) / len(weights))
+        z, previous = rebalanced(z * min(count / z.sum(), 1), count, -z), np.inf
+        for iterate in islice(iterates(self, z, 0), _STEPS):
+            z, value, _ = iterate
+            if previous - value <= _STALLED * self.problem.resolution(value):
+                break
+            previous = value
+        return z ** (1 / self.power)
 
     def at(self, x: Array) -> tuple[float, Any]:
         weights = np.concatenate([np.ones(len(self.on)), x ** (1 / self.power)])

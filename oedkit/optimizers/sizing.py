@@ -38,46 +38,50 @@ def fewest_sensors(
     if not 0 < target <= 1:
         raise InputError(f"target must be a fraction above 0 and at most 1, got {target}")
     goal, least = target * problem.prior_value, _least_budget(problem)
-    floor = problem.floor
-    if floor > goal:
-        raise _unreached(problem, target, floor)
     search = _Search(problem, optimizers, options)
-    coupled = problem.constraints.kinds - {"require", "forbid"}
+    budget = _enough(search, target, least)
+    while budget > least and not search.interrupted and search.reaches(budget - 1, goal):
+        budget -= 1
 
-    # Greedy gives a first guess. From there, go up until a budget is enough, then down while it is.
-    sensors = problem.constraints.required
-    with serial_blas():
-        while (
-            problem.value(sensors) > goal
-            and (more := extend_greedily(problem, sensors, len(sensors) + 1)) is not None
-        ):
-            sensors = more
-    budget = max(len(sensors), least) if problem.value(sensors) <= goal else least
+    # Without costs or distances an added sensor never hurts, so one budget speaks for all below it.
+    smaller = range(least if problem.constraints.coupling else max(budget - 1, least), budget)
+    reached = search.reaches(budget, goal)
+    certain = search.best(budget).worst_value <= goal and not search.interrupted
+    proved = certain and all(search.exceeds(k, goal) for k in reversed(smaller))
+    return search.result({"target": target, "budget": budget, "reached": reached, "proved": proved})
+
+
+def _enough(search: "_Search", target: float, least: int) -> int:
+    """The first budget that reaches the target, from greedy's guess upwards, or that Ctrl-C ended."""
+    problem, goal = search.problem, target * search.problem.prior_value
+    if (floor := problem.floor) > goal:
+        raise _unreached(problem, target, floor)
+    guess, guessed_value = _greedy_until(problem, goal)
+    budget = max(guess, least) if guessed_value <= goal else least
     while _relaxed_bound(problem, budget) > goal or not (search.reaches(budget, goal) or search.interrupted):
         best = search.best(budget) if budget in search.tried else None
         if best and best.value <= goal < floor + best.value_error:
             raise _undecided(target)  # More sensors cannot make up for the error.
         budget += 1
         if not (fits := problem.constraints.fits(budget)):
-            lowest = min([problem.value(sensors), *map(search.value, search.tried)])
-            if not coupled:  # Where sensors fail, the floor can be too low to have shown this.
+            lowest = min([guessed_value, *map(search.value, search.tried)])
+            if not problem.constraints.coupling:  # Where sensors fail, the floor can be too low to show this.
                 raise _unreached(problem, target, lowest)
-            names = " and ".join(f"`{kind}`" for kind in sorted(coupled))
-            found = f"the best design found leaves {percent(lowest / problem.prior_value)}"
-            if fits is False and all(search.exceeds(k, goal) for k in reversed(range(least, budget))):
-                raise InfeasibleError(f"target {target:g} clashes with {names}: {found}")
-            raise UndecidedTargetError(
-                f"target {target:g} was neither reached nor ruled out under {names}: {found}"
-            )
-    while budget > least and not search.interrupted and search.reaches(budget - 1, goal):
-        budget -= 1
+            proved = fits is False and all(search.exceeds(k, goal) for k in reversed(range(least, budget)))
+            raise _constrained(problem, target, lowest, proved)
+    return budget
 
-    # Without costs or distances an added sensor never hurts, so one budget speaks for all below it.
-    smaller = range(least if coupled else max(budget - 1, least), budget)
-    reached = search.reaches(budget, goal)
-    certain = search.best(budget).worst_value <= goal and not search.interrupted
-    proved = certain and all(search.exceeds(k, goal) for k in reversed(smaller))
-    return search.result({"target": target, "budget": budget, "reached": reached, "proved": proved})
+
+def _greedy_until(problem: LowRankProblem, goal: float) -> tuple[int, float]:
+    """The number of sensors and the value at which greedy meets the goal, or can add no more."""
+    sensors = problem.constraints.required
+    with serial_blas():
+        while (value := problem.value(sensors)) > goal:
+            problem.check_budget(max(len(sensors) + 1, problem.least_budget))
+            if (more := extend_greedily(problem, sensors, len(sensors) + 1)) is None:
+                break
+            sensors = more
+    return len(sensors), value
 
 
 def truncation_hides_fewer(problem: LowRankProblem, found: Comparison) -> bool:
@@ -93,6 +97,15 @@ def _unreached(problem: LowRankProblem, target: float, floor: float) -> InputErr
         return _undecided(target)
     left = f"all allowed candidates together leave {percent(floor / problem.prior_value)}"
     return InfeasibleError(f"target {target:g} is out of reach: {BLIND if problem.blind else left}")
+
+
+def _constrained(problem: LowRankProblem, target: float, lowest: float, proved: bool) -> InputError:
+    """The error for a target that was missed with as many sensors as the constraints are known to allow."""
+    names = " and ".join(f"`{kind}`" for kind in sorted(problem.constraints.coupling))
+    found = f"the best design found leaves {percent(lowest / problem.prior_value)}"
+    if proved:
+        return InfeasibleError(f"target {target:g} clashes with {names}: {found}")
+    return UndecidedTargetError(f"target {target:g} was neither reached nor ruled out under {names}: {found}")
 
 
 def _undecided(target: float) -> UndecidedTargetError:
@@ -150,7 +163,7 @@ class _Search:
     """Runs the optimizers once for each budget that is asked for."""
 
     def __init__(self, problem: LowRankProblem, optimizers: Any, options: dict[str, Any]) -> None:
-        self._problem, self._optimizers, self._options = problem, optimizers, options
+        self.problem, self._optimizers, self._options = problem, optimizers, options
         self.tried: dict[int, Comparison] = {}
         self.bounds: dict[int, float] = {}
 
@@ -161,7 +174,7 @@ class _Search:
     def best(self, budget: int) -> Design:
         if budget not in self.tried:
             found = self.tried[budget] = compare_quietly(
-                self._problem, budget, self._optimizers, **self._options
+                self.problem, budget, self._optimizers, **self._options
             )
             bound = found.bound(budget)
             self.bounds[budget] = max(self.bounds.get(budget, -np.inf), -np.inf if bound is None else bound)
@@ -179,13 +192,11 @@ class _Search:
         """Whether every design of this budget is proved to be worse than `value`."""
         if budget not in self.bounds:
             wanted = self._options.get("bounds", True)
-            self.bounds[budget] = lower_bound(self._problem, budget) if wanted else -np.inf
+            self.bounds[budget] = lower_bound(self.problem, budget) if wanted else -np.inf
         return bool(self.bounds[budget] > value)
 
     def result(self, question: dict[str, Any]) -> Comparison:
         designs = [design for budget in sorted(self.tried) for design in self.tried[budget]]
-        found = Comparison(
-            designs, self._problem.prior_value, interrupted=self.interrupted, question=question
-        )
+        found = Comparison(designs, self.problem.prior_value, interrupted=self.interrupted, question=question)
         found.give_notices()
         return found
