@@ -10,7 +10,8 @@ from oedkit_priors.kernels import matern
 from oedkit_priors.moments import Moments
 
 TERMS = ("sample", "sharpened", "tapered", "smooth", "independent")
-SMOOTHNESS = 1.5
+FROM_SAMPLE = 3  # The first three terms are scaled by D, and the others by E.
+SMOOTHNESS = 1.5  # Of T and K. The fit's derivatives are written for this one.
 _NEIGHBOURS = 8  # The ring around a point of a grid.
 
 
@@ -44,7 +45,7 @@ class BlendedCovariance:
     def diagonal(self) -> Array:
         """The variance of each site."""
         weights = self.blend.weights
-        return weights[:3].sum() * self._std**2 + weights[3:].sum() * self._pooled_std**2
+        return weights[:FROM_SAMPLE].sum() * self._std**2 + weights[FROM_SAMPLE:].sum() * self._pooled_std**2
 
     def nugget(self) -> Array:
         """The part of `diagonal` that is the term e E². The covariance less this is still semidefinite."""

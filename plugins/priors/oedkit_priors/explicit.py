@@ -14,6 +14,11 @@ from oedkit_priors.history import FromHistory
 from oedkit_priors.mean import Values, mean_vector
 from oedkit_priors.moments import Moments
 
+# A covariance that was printed to six digits is this far from symmetric, as a correlation. If it is singular,
+# its least eigenvalue dips below zero by the second share of the largest.
+_ASYMMETRY, _DIP = 1e-6, 1e-5
+_ROUND_OFF = 4e-15  # An eigenvalue below this share of the largest is a zero, and needs no column.
+
 
 class _Explicit(Prior):
     @property
@@ -69,19 +74,7 @@ class Dense(_Explicit):
             raise InputError(
                 f"covariance must have shape {(size, size)} for this model, got {covariance.shape}"
             )
-        if covariance.diagonal().min() < 0 or not covariance.any():
-            raise InputError("covariance must be positive semidefinite, and not zero")
-        # As a correlation, so that parameters in small units keep their digits.
-        std = np.sqrt(covariance.diagonal())
-        std[std == 0] = std.max() or 1.0
-        correlation = covariance / std / std[:, None]
-        if np.abs(correlation - correlation.T).max() > 1e-6:
-            raise InputError("covariance must be symmetric")
-        eigenvalues, vectors = np.linalg.eigh((correlation + correlation.T) / 2)
-        if eigenvalues[0] < -1e-5 * eigenvalues[-1]:  # A singular matrix printed to six digits dips this far.
-            raise InputError("covariance must be positive semidefinite, but has a negative eigenvalue")
-        keep = eigenvalues > 4e-15 * eigenvalues[-1]
-        return std[:, None] * vectors[:, keep] * np.sqrt(eigenvalues[keep])
+        return _factor(covariance)
 
     @classmethod
     def draw_options(cls, draw: Draw) -> dict[str, Any]:
@@ -89,6 +82,23 @@ class Dense(_Explicit):
         root = draw.normal(size, draw.integer(1, 10))
         space = ParameterSpace(size, mass=np.diag(0.1 + draw.normal(size) ** 2))
         return {"space": space, "covariance": root @ root.T, "mean": draw.normal(size)}
+
+
+def _factor(covariance: Array) -> Array:
+    """L with as many columns as the covariance has rank. Refuses a matrix that is no covariance."""
+    if covariance.diagonal().min() < 0 or not covariance.any():
+        raise InputError("covariance must be positive semidefinite, and not zero")
+    # As a correlation, so that parameters in small units keep their digits.
+    std = np.sqrt(covariance.diagonal())
+    std[std == 0] = std.max() or 1.0
+    correlation = covariance / std / std[:, None]
+    if np.abs(correlation - correlation.T).max() > _ASYMMETRY:
+        raise InputError("covariance must be symmetric")
+    eigenvalues, vectors = np.linalg.eigh((correlation + correlation.T) / 2)
+    if eigenvalues[0] < -_DIP * eigenvalues[-1]:
+        raise InputError("covariance must be positive semidefinite, but has a negative eigenvalue")
+    keep = eigenvalues > _ROUND_OFF * eigenvalues[-1]
+    return std[:, None] * vectors[:, keep] * np.sqrt(eigenvalues[keep])
 
 
 @attrs.frozen(eq=False, slots=False)

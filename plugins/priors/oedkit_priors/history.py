@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from oedkit import Array, Draw, InputError, ParameterSpace, Prior, notify, option, read_labelled
 
-_SITES_NAMED = 5
+_SITES_NAMED = 5  # Enough to recognise the sites, in a notice that stays short.
 
 
 @attrs.frozen(eq=False, slots=False)

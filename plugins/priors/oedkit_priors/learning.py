@@ -11,13 +11,17 @@ from oedkit_priors.trials import Fold
 _MOST_SITES = 600
 _MOST_ROWS = 2000
 _FOLDS = 5  # Blocks, since neighbours in time are alike. Each fold still learns from most of the rows.
-_MOST_STEPS = 60
+_MOST_STEPS = 60  # Each scores all folds, so this bounds the time of a fit.
+_MEMORY = 20  # L-BFGS remembers at least a step for each number, which costs nothing beside a score.
 _TOLERANCE = 1e-5  # Of the score, in which 0.01 is about 1% of the error variance.
 _LOG_WEIGHTS = (-30.0, 8.0)  # As good as zero: smooth simulation output wants the sample alone.
 _LOG_LENGTHS = (-6.0, 4.0)  # Relative to the spread of the sites.
 _MOST_STRETCH = 3.0  # Of the entries of the metric's logarithm.
 # Over the number of sites. Between a few of them, some direction always looks special by chance.
 _STRETCH_PENALTY = 1.0
+# The fit starts with some of each term, since a weight near zero has no slope in its logarithm. A history
+# that is too short for a fit keeps this blend.
+_FIRST_WEIGHTS, _FIRST_LOG_LENGTHS, _FIRST_POOLING = (0.4, 0.1, 0.3, 0.2, 0.05), (0.5, 0.0), 0.3
 
 
 def learn(states: Array, positions: Array) -> Blend:
@@ -40,7 +44,7 @@ def learn(states: Array, positions: Array) -> Blend:
         jac=True,
         method="L-BFGS-B",
         bounds=coding.bounds,
-        options={"maxfun": _MOST_STEPS, "ftol": _TOLERANCE, "maxcor": 20},
+        options={"maxfun": _MOST_STEPS, "ftol": _TOLERANCE, "maxcor": _MEMORY},
     )
     return _calibrated(coding.blend(found.x), folds)
 
@@ -73,7 +77,7 @@ class _Coding:
 
     @property
     def start(self) -> Array:
-        return np.r_[np.log([0.4, 0.1, 0.3, 0.2, 0.05]), 0.5, 0.0, 0.3, np.zeros(self.dimension**2)]
+        return np.r_[np.log(_FIRST_WEIGHTS), _FIRST_LOG_LENGTHS, _FIRST_POOLING, np.zeros(self.dimension**2)]
 
     @property
     def bounds(self) -> list[tuple[float, float]]:
@@ -104,6 +108,5 @@ def _objective(vector: Array, coding: _Coding, folds: list[Fold], penalty: float
     weights, lengths, metric, pooling = (np.mean(part, 0) for part in zip(*slopes, strict=True))
     if coding.dimension:
         metric = coding.stretch(expm_frechet(stretch, metric, compute_expm=False)) + 2 * penalty * stretch
-    return np.mean(scores) + penalty * np.vdot(stretch, stretch), np.r_[
-        weights, lengths, pooling, metric.ravel()
-    ]
+    gradient = np.r_[weights, lengths, pooling, metric.ravel()]
+    return np.mean(scores) + penalty * np.vdot(stretch, stretch), gradient

@@ -7,9 +7,12 @@ import numpy as np
 
 from oedkit import Array
 
-# After these steps the filled values change by far less than their own error.
-_FILL_STEPS = 7
-_SETTLING_STEPS = 2
+# Steps with ever more patterns, then with all. After them the fill changes by far less than its own error.
+_FILL_STEPS, _SETTLING_STEPS = 7, 2
+# Patterns near the rank of the table would only give back the values that were filled in before.
+_ROWS_PER_PATTERN, _SITES_PER_PATTERN = 3, 2
+# With many gaps the patterns could use up all degrees of freedom, so the noise keeps this share of them.
+_LEAST_FREEDOM = 0.25
 _BATCH_GAPS = 20_000  # Filled at a time, which bounds the memory.
 _FILL_PATTERNS = 40  # The cost of a row grows with its square, and further patterns are mostly noise.
 _LEAST_NOISE = 1e-8  # Of a site's variance. It keeps the systems regular on data of exactly low rank.
@@ -60,7 +63,7 @@ class Moments:
         return block
 
 
-def leading_patterns(values: Array, count: int) -> tuple[Array, Array]:
+def _leading_patterns(values: Array, count: int) -> tuple[Array, Array]:
     """The largest eigenvalues of valuesᵀ values, descending, and its eigenvectors times their roots."""
     wide = values.shape[1] > len(values)
     eigenvalues, vectors = np.linalg.eigh(values @ values.T if wide else values.T @ values)
@@ -79,15 +82,14 @@ def _fill(values: Array, gaps: Array) -> tuple[Array, Array]:
     """
     rows, sites = len(values), int(values.any(0).sum())
     known = rows * sites - gaps.sum()
-    # Patterns near the rank of the table would only give back the values that were filled in before.
-    most = max(1, min(_FILL_PATTERNS, (rows - 1) // 3, sites // 2))
+    most = max(1, min(_FILL_PATTERNS, (rows - 1) // _ROWS_PER_PATTERN, sites // _SITES_PER_PATTERN))
     shift, lacking = np.zeros((2, values.shape[1]))
     batches = list(_batches(gaps))
     # From few patterns to many: given them all at once, the later ones would learn the first poor fill.
     for count in [*np.geomspace(1, most, _FILL_STEPS).round().astype(int), *[most] * _SETTLING_STEPS]:
-        eigenvalues, loadings = leading_patterns(values, count)
+        eigenvalues, loadings = _leading_patterns(values, count)
         rest = _squares(values).sum() - eigenvalues.sum()
-        noise = max(rest / max(known - count * rows, known / 4), _LEAST_NOISE)
+        noise = max(rest / max(known - count * rows, _LEAST_FREEDOM * known), _LEAST_NOISE)
         loadings = loadings / np.sqrt(rows)
         precision = loadings.T @ loadings + noise * np.eye(count)
         values[gaps] = 0

@@ -14,7 +14,7 @@ from oedkit import Array, InputError, fem
 _ROBIN = 1.42
 # At the end of a curve, this one gives exactly the variance of the interior.
 _ROBIN_ON_CURVES = 1 + math.sqrt(2)
-_SYMMETRIC = 1e-10
+_SYMMETRIC = 1e-10  # A Θ that was computed, as by a rotation, is symmetric only to round-off.
 
 
 def dimension_of(space: fem.Space | fem.BoundarySpace) -> int:

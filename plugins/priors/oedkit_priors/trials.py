@@ -7,14 +7,16 @@ import attrs
 import numpy as np
 
 from oedkit import Array
-from oedkit_priors.blend import SMOOTHNESS, Blend, nearby_std
+from oedkit_priors.blend import FROM_SAMPLE, SMOOTHNESS, Blend, nearby_std
+from oedkit_priors.kernels import FAR
 from oedkit_priors.moments import Moments
 
 # These bound the cost of one score, whatever the size of the table.
 _SCORED_SITES = 200
 _SCORED_ROWS = 300
 _MOST_SENSORS = 64
-_SIZES = 8  # Of layouts.
+_SIZES = 8  # Of layouts: up to 64 sensors, each is less than twice the one before.
+_MOST_READ = 2 / 3  # Of the sites, so that some are left to predict.
 _MOST_REPEATS = 3  # Of each size. Few sites give few errors a layout, and each layout is cheap.
 # Of a site's variance. Without it, data of exactly low rank would give singular systems.
 _JITTER = 1e-10
@@ -88,6 +90,8 @@ class _Covariance:
 
     def __init__(self, fold: Fold, blend: Blend) -> None:
         self.fold, self.weights = fold, blend.weights
+        _, _, tapered, self.smooth, _ = blend.weights
+        self.own, self.pooled = blend.weights[:FROM_SAMPLE].sum(), blend.weights[FROM_SAMPLE:].sum()
         self.moved = np.tensordot(blend.metric, fold.offsets, 1)
         self.squared = np.einsum("dij,dij->ij", self.moved, self.moved)
         taper, by_taper = _matern(self.squared, blend.lengths[0])
@@ -95,33 +99,34 @@ class _Covariance:
         self.ratio, sample = np.exp(blend.pooling * fold.log_nearby), fold.correlation
         ratios = np.outer(self.ratio, self.ratio[: sample.shape[1]])
         self.terms = [sample, sample * sample * sample, sample * taper, ratios * kernel]
-        self.by_squared = [self.weights[2] * sample * by_taper, self.weights[3] * ratios * by_kernel]
+        self.by_squared = [tapered * sample * by_taper, self.smooth * ratios * by_kernel]
 
     def values(self) -> tuple[Array, Array]:
         """The columns of the possible sensors, and the diagonal."""
         block: Any = sum(weight * term for weight, term in zip(self.weights, self.terms, strict=False))
-        diagonal = self.weights[:3].sum() + self.weights[3:].sum() * self.ratio**2 + _JITTER
+        diagonal = self.own + self.pooled * self.ratio**2 + _JITTER
         np.fill_diagonal(block, diagonal)
         return block, diagonal
 
     def slope(self, by_block: Array, by_diagonal: Array) -> Slope:
         """The chain rule, from the derivatives by `values` off and on the diagonal."""
-        weights, log_nearby, pooled = self.weights, self.fold.log_nearby, by_diagonal * self.ratio**2
+        log_nearby, pooled = self.fold.log_nearby, by_diagonal * self.ratio**2
         by_weights = np.array([*(np.vdot(by_block, term) for term in self.terms), 0.0])
-        by_weights += np.repeat([by_diagonal.sum(), pooled.sum()], [3, 2])
+        by_weights[:FROM_SAMPLE] += by_diagonal.sum()
+        by_weights[FROM_SAMPLE:] += pooled.sum()
         by_squared = [by_block * part for part in self.by_squared]
         by_lengths = np.array([-2 * np.vdot(part, self.squared) for part in by_squared])
         by_metric = 2 * np.tensordot(self.moved * sum(by_squared), self.fold.offsets, ((1, 2), (1, 2)))
-        smooth = weights[3] * by_block * self.terms[3]
-        by_pooling = (2 * weights[3:].sum() * pooled + smooth.sum(1)) @ log_nearby
+        smooth = self.smooth * by_block * self.terms[-1]
+        by_pooling = (2 * self.pooled * pooled + smooth.sum(1)) @ log_nearby
         by_pooling += smooth.sum(0) @ log_nearby[: smooth.shape[1]]
-        return Slope(weights * by_weights, by_lengths, by_metric, by_pooling)
+        return Slope(self.weights * by_weights, by_lengths, by_metric, by_pooling)
 
 
 def _layouts(values: Array, rng: np.random.Generator) -> Iterator[Layout]:
     """Random layouts from few sensors to many, each on sites that some row has values for."""
     known = ~np.isnan(values)
-    sizes = np.geomspace(2, max(min(_MOST_SENSORS, len(values) * 2 // 3), 1), _SIZES).round()
+    sizes = np.geomspace(2, max(min(_MOST_SENSORS, int(_MOST_READ * len(values))), 1), _SIZES).round()
     sizes = sizes.repeat(min(_SCORED_SITES // len(values), _MOST_REPEATS))
     for size in sizes:
         row = known[:, rng.choice(np.flatnonzero(known.any(0)))]
@@ -136,7 +141,7 @@ def _matern(squared: Array, length: float) -> tuple[Array, Array]:
     """The Matérn-3/2 correlation at these squared distances, and its derivative by them."""
     rate = 8 * SMOOTHNESS / length**2
     r = np.sqrt(rate * squared)
-    decay = np.exp(-np.minimum(r, 100))
+    decay = np.exp(-np.minimum(r, FAR))
     return (1 + r) * decay, -rate / 2 * decay
 
 
