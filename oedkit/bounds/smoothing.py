@@ -13,7 +13,8 @@ import numpy as np
 from oedkit.bounds.factorization import part_minorant
 from oedkit.core.arrays import Array
 from oedkit.core.problem import Expansion, LowRankProblem
-from oedkit.criteria.combined import FailureProblem, JoinedProblem, MeanProblem
+from oedkit.criteria.combined import JoinedProblem, MeanProblem
+from oedkit.criteria.failures import FailureProblem
 
 # τ in turn, as fractions of one sensor's share of the value. Each starts where the last has ended.
 WIDTHS = (1e-1, 1e-2, 1e-3)

@@ -12,7 +12,8 @@ import numpy as np
 
 from oedkit.core.arrays import Array
 from oedkit.core.problem import LowRankProblem
-from oedkit.criteria.combined import FailureProblem, JoinedProblem
+from oedkit.criteria.combined import JoinedProblem
+from oedkit.criteria.failures import FailureProblem
 from oedkit.criteria.root import Root
 from oedkit.criteria.trace import TraceProblem
 

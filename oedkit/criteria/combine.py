@@ -10,7 +10,18 @@ from numpy.typing import ArrayLike
 from oedkit.core.arrays import Array, real_vector
 from oedkit.core.errors import InputError, brief
 from oedkit.core.problem import LowRankProblem
-from oedkit.criteria.combined import CombinedProblem, FailureProblem, MeanProblem, WorstProblem
+from oedkit.criteria.combined import CombinedProblem, MeanProblem, WorstProblem
+from oedkit.criteria.failures import FailureProblem
+
+# Points or costs that were computed in different ways are the same to this share of the largest.
+_ROUND_OFF = 1e-12
+# For each constraint, the attribute that holds it in a form that can be compared.
+_RULES = {
+    "require": "required",
+    "forbid": "allowed",
+    "min_distance": "min_distance",
+    "total_cost": "total_cost",
+}
 
 
 def combine(
@@ -61,9 +72,8 @@ def _difference(first: LowRankProblem, second: LowRankProblem) -> str | None:
         ours, theirs = getattr(one.candidates, key), getattr(other.candidates, key)
         if ours is not None and theirs is not None and not _same(ours, theirs):
             return f"the candidates' {key}"
-    rules = {"require": "required", "forbid": "allowed", "min_distance": "", "total_cost": ""}
-    for key, attribute in rules.items():
-        if not np.array_equal(getattr(one, attribute or key), getattr(other, attribute or key)):
+    for key, attribute in _RULES.items():
+        if not np.array_equal(getattr(one, attribute), getattr(other, attribute)):
             return f"the constraint `{key}`"
     return None if _caps(first) == _caps(second) else "the constraints `quotas` or `one_per_site`"
 
@@ -72,7 +82,7 @@ def _same(ours: Any, theirs: Any) -> bool:
     ours, theirs = np.asarray(ours), np.asarray(theirs)
     if ours.dtype.kind != "f" or ours.shape != theirs.shape:
         return np.array_equal(ours, theirs)
-    return bool(np.abs(ours - theirs).max() <= 1e-12 * np.abs(ours).max())
+    return bool(np.abs(ours - theirs).max() <= _ROUND_OFF * np.abs(ours).max())
 
 
 def _caps(problem: LowRankProblem) -> set[tuple[frozenset[int], int]]:

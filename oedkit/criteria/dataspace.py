@@ -115,7 +115,9 @@ class DataExpansion(Expansion):
 
     def sweep_cost(self, candidates: int) -> float:
         k, q = len(self.sensors), self.problem.rows_per_sensor
-        return 200 + 40 * q + k * candidates * (0.02 * q * q + 0.002 * q**3 + k * q**3 / 4e3)
+        # In microseconds: the calls, and for each swap its block, the elimination and the products.
+        calls, each_swap = 200 + 40 * q, 0.02 * q * q + 0.002 * q**3 + k * q**3 / 4e3
+        return calls + k * candidates * each_swap
 
     @abstractmethod
     def _swaps(self, leaving: Array, among: Array) -> Array:

@@ -18,6 +18,12 @@ _ENTRIES_AT_ONCE = 2**20
 _KEPT_FEATURES = 2**23
 # Below this rank, features are computed faster than they are looked up.
 _WORTH_RECALLING = 64
+# Candidates are taken in parts of this many entries, which fit the cache, but of enough rows for BLAS.
+_PART_ENTRIES, _LEAST_PART_ROWS = 2**16, 1024
+# Up to this many parts, threads cost more than they save.
+_SERIAL_PARTS = 8
+# A swap makes two updates in a row, so it is computed afresh at a lower leverage than one gain is.
+_STIFF_SWAP = STIFF / 10
 
 
 class WhitenedExpansion(Expansion):
@@ -40,9 +46,8 @@ class WhitenedExpansion(Expansion):
         if problem.grams is not None:
             self.gram = np.zeros(problem.grams.shape[1:])
             for place, sensor in enumerate(sensors):
-                self.gram += (
-                    problem.grams[sensor] if weights is None else weights[place] * problem.grams[sensor]
-                )
+                term = problem.grams[sensor]
+                self.gram += term if weights is None else weights[place] * term
 
     @abstractmethod
     def _whiten(self, rows: Array) -> tuple[Array, Array]:
@@ -120,7 +125,7 @@ class WhitenedExpansion(Expansion):
         K_changed, P_changed = self._blocks(Z_changed)[:, None], self._blocks(Y_changed)[:, None]
         q, leverage = K.shape[1], self._leverage(K_changed, P_changed)
         fragile = sign < 0 and np.linalg.eigvalsh(leverage).max() > 1 - 1 / STIFF
-        if fragile or q * max(self._leverage(K, P).max(), leverage.max()) > STIFF / 10:
+        if fragile or q * max(self._leverage(K, P).max(), leverage.max()) > _STIFF_SWAP:
             return super().values_after(changes, sign, among)
 
         def across(changed: Array, others: Array) -> Array:
@@ -162,23 +167,20 @@ class WhitenedExpansion(Expansion):
     @property
     def _part_size(self) -> int:
         """So many candidates' features fit the cache."""
-        return max(2**16 // self.problem.rank, 1024) // self.problem.rows_per_sensor
+        return max(_PART_ENTRIES // self.problem.rank, _LEAST_PART_ROWS) // self.problem.rows_per_sensor
 
     def _blocks(self, features: Array) -> Array:
         q = self.problem.rows_per_sensor
         rows = features.reshape(len(features) // q, q, features.shape[1])
-        return squared_rows(rows)[..., None] if q == 1 else rows @ transposed(rows)
+        return squared_rows(rows)[..., None] if q == 1 else rows @ rows.mT
 
     def _in_parts(self, function: Callable[[Array], Array], among: Array) -> Array:
         """Apply a function to runs of candidates that fit the cache, on threads if there are many."""
         if len(among) <= self._part_size:
             return function(among)
         parts = [among[part] for part in blocks(len(among), self._part_size)]
-        return np.concatenate(threaded_map(function, parts) if len(parts) > 8 else [*map(function, parts)])
-
-
-def transposed(stack: Array) -> Array:
-    return stack.swapaxes(-1, -2)
+        results = threaded_map(function, parts) if len(parts) > _SERIAL_PARTS else [*map(function, parts)]
+        return np.concatenate(results)
 
 
 def product(first: Array, second: Array) -> Array:
@@ -194,10 +196,10 @@ def shifted_inverse(K: Array, sign: int) -> Array:
 def whitened_by(Z: Array, Y: Array) -> Array:
     """L⁻¹ Y for stacks with L Lᵀ = I + Z Zᵀ, which is never formed."""
     identity = np.broadcast_to(np.eye(Z.shape[1]), (len(Z), Z.shape[1], Z.shape[1]))
-    upper = np.linalg.qr(transposed(np.concatenate([Z, identity], axis=2)), mode="r")
-    return transposed(np.linalg.inv(upper)) @ Y
+    upper = np.linalg.qr(np.concatenate([Z, identity], axis=2).mT, mode="r")
+    return np.linalg.inv(upper).mT @ Y
 
 
 def downdate(K: Array, across: Array, K_changed: Array, sign: int) -> Array:
     """Blocks r H⁻¹ rᵀ after a sensor comes or goes, by the Woodbury identity."""
-    return K - product(product(across, sign * shifted_inverse(K_changed, sign)), transposed(across))
+    return K - product(product(across, sign * shifted_inverse(K_changed, sign)), across.mT)

@@ -6,6 +6,8 @@ from oedkit.core.arrays import Array, blocks
 
 # Entries of the largest array that is formed on the way: 16 MB.
 _AT_ONCE = 2**21
+# Strips of this many rows skip most of the lower triangle, and stay in the cache.
+_STRIP_ROWS = 128
 
 
 def pair_sums(Z: Array, V: Array, q: int) -> Array:
@@ -24,8 +26,7 @@ def pair_sums(Z: Array, V: Array, q: int) -> Array:
             moments = (left[:, part] @ right).reshape(count, -1)
             sums += moments @ moments.T
         return sums
-    # Short strips skip most of the lower triangle, and stay in the cache.
-    for part in blocks(count, max(min(_AT_ONCE // max(len(Z) * q, 1), 128 // q), 1)):
+    for part in blocks(count, max(min(_AT_ONCE // max(len(Z) * q, 1), _STRIP_ROWS // q), 1)):
         rows, later = slice(part.start * q, part.stop * q), slice(part.start * q, None)
         strip = Z[rows] @ Z[later].T
         strip *= V[rows] @ V[later].T

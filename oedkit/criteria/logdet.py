@@ -9,15 +9,8 @@ from numpy.typing import ArrayLike
 from oedkit.core.arrays import Array, real_vector, squared_rows
 from oedkit.core.problem import Expansion
 from oedkit.criteria.dataspace import DataLogDet, Gram
-from oedkit.criteria.expansion import (
-    WhitenedExpansion,
-    downdate,
-    product,
-    shifted_inverse,
-    transposed,
-    whitened_by,
-)
-from oedkit.criteria.root import Root
+from oedkit.criteria.expansion import WhitenedExpansion, downdate, product, shifted_inverse, whitened_by
+from oedkit.criteria.root import FAINT, Root
 from oedkit.criteria.rows import CompressibleProblem
 
 
@@ -104,7 +97,7 @@ class LogDetExpansion(WhitenedExpansion):
             return np.log1p(sign * K / (1 + sign * P))[..., 0, 0] / 2
         if P.any():
             whitener = np.linalg.inv(np.linalg.cholesky(np.eye(P.shape[-1]) + sign * P))
-            K = whitener @ K @ transposed(whitener)
+            K = whitener @ K @ whitener.mT
         return _log_det(sign * K) / 2
 
     def _strong_gain(self, Z: Array, Y: Array) -> Array:
@@ -115,15 +108,15 @@ class LogDetExpansion(WhitenedExpansion):
     ) -> tuple[Array, Array]:
         if self._regression.size:  # The change moves B, and so takes T times its own Z off every Z.
             T = product(YY, sign * shifted_inverse(P_changed, sign))
-            half = product(product(T, K_changed / 2) - ZZ, transposed(T))
-            K, ZZ = K + half + transposed(half), ZZ - product(T, K_changed)
+            half = product(product(T, K_changed / 2) - ZZ, T.mT)
+            K, ZZ = K + half + half.mT, ZZ - product(T, K_changed)
             P = downdate(P, YY, P_changed, sign)
         return downdate(K, ZZ, K_changed + P_changed, sign), P
 
 
 def _log_det(K: Array) -> Array:
     """log det(I + K) for a stack of symmetric matrices."""
-    small = np.abs(K).max((-2, -1)) < 1e-2  # I + K would lose the digits that matter.
+    small = np.abs(K).max((-2, -1)) < FAINT
     values = np.empty(K.shape[:-2])
     values[small] = np.log1p(np.linalg.eigvalsh(K[small])).sum(-1)
     values[~small] = np.linalg.slogdet(np.eye(K.shape[-1]) + K[~small])[1]

@@ -7,6 +7,10 @@ from oedkit.core.arrays import Array, squared_rows
 
 # Above this squared norm, forming AᵀA would leave fewer than ten digits.
 STIFF = 1e6
+# Below this, adding I to AᵀA would lose digits of log det, which then comes from the eigenvalues.
+FAINT = 1e-2
+# Up to this rank, a factor of H costs less than the calls that would avoid it.
+SMALL_RANK = 64
 # From this rank, a product is quicker for skipping the zeros of a triangular matrix.
 _WORTH_SKIPPING = 96
 
@@ -23,7 +27,9 @@ class Root:
         count, rank = A.shape
         self._rows = A
         self._energy = float(np.vdot(A, A))
-        self._thin = not count or not rank or (rank > 64 and 2 * count < rank and self._energy < STIFF)
+        self._thin = (
+            not count or not rank or (rank > SMALL_RANK and 2 * count < rank and self._energy < STIFF)
+        )
         if not count or not rank:
             self._pivots, self._left, self._right = np.ones(0), np.zeros((rank, 0)), np.zeros((0, rank))
         elif self._thin:
@@ -67,7 +73,7 @@ class Root:
 
     def log_det(self) -> float:
         """log det H."""
-        if 0 < self._energy < 1e-2:  # Pivots close to 1 have lost the digits that matter.
+        if 0 < self._energy < FAINT:
             return float(np.log1p(np.linalg.svd(self._rows, compute_uv=False) ** 2).sum())
         return 2 * float(np.log(np.abs(self._pivots)).sum())
 

@@ -27,12 +27,8 @@ class CompressibleProblem(LowRankProblem):
     def quick(self, sensors: Array) -> Expansion:
         count = len(sensors) * self.rows_per_sensor
         fits = count * self.size * self.rows_per_sensor <= KEPT_ENTRIES / 2
-        if (
-            0 < count <= _DATA_SPACE_SHARE * self.rank
-            and fits
-            and self._plain
-            and self._strongest < _STRONGEST
-        ):
+        cheaper = 0 < count <= _DATA_SPACE_SHARE * self.rank
+        if cheaper and fits and self._plain and self._strongest < _STRONGEST:
             return self._in_data_space(sensors)
         return self.at(sensors)
 

@@ -10,18 +10,16 @@ from oedkit.core.arrays import SQUARABLE, SUMMABLE, Array, blocks, real_array, s
 from oedkit.core.errors import InputError
 from oedkit.core.problem import Expansion
 from oedkit.criteria.dataspace import DataTrace, Gram
-from oedkit.criteria.expansion import (
-    WhitenedExpansion,
-    downdate,
-    product,
-    shifted_inverse,
-    transposed,
-    whitened_by,
-)
-from oedkit.criteria.root import STIFF, Root
+from oedkit.criteria.expansion import WhitenedExpansion, downdate, product, shifted_inverse, whitened_by
+from oedkit.criteria.root import SMALL_RANK, STIFF, Root
 from oedkit.criteria.rows import CompressibleProblem
 
+# From this many candidates, a greedy step updates their gains, which saves a product with the whole root.
 _MANY = 5000
+# Small designs are evaluated this many at a time: enough to share the calls, in little memory.
+_DESIGNS_AT_ONCE = 100
+# A negative eigenvalue of C within this share of the largest is taken for round-off.
+_INDEFINITE = 1e-8
 
 
 class TraceProblem(CompressibleProblem):
@@ -35,7 +33,7 @@ class TraceProblem(CompressibleProblem):
         if R.ndim != 2 or C.shape != (len(R), len(R)):
             raise InputError(f"C must be square with a row for each row of R, got {C.shape} and {R.shape}")
         eigenvalues, basis = np.linalg.eigh((C + C.T) / 2)
-        if eigenvalues[0] < -1e-8 * eigenvalues[-1]:
+        if eigenvalues[0] < -_INDEFINITE * eigenvalues[-1]:
             raise InputError("C must be positive semidefinite")
         super().__init__((R.T @ basis).T, **shared)  # In the order of `rows`, which saves a copy.
         self.importance = np.maximum(eigenvalues, 0)
@@ -47,13 +45,13 @@ class TraceProblem(CompressibleProblem):
 
     def values(self, designs: Array) -> Array:
         strongest = squared_rows(self.rows[np.unique(designs)]).sum(1).max(initial=0)
-        if self.rank > 64 or strongest * designs.shape[1] > STIFF:
+        if self.rank > SMALL_RANK or strongest * designs.shape[1] > STIFF:
             return super().values(designs)
         # Small matrices, for which the calls would cost more than the arithmetic: do many at once.
         values = np.empty(len(designs))
-        for part in blocks(len(designs), 100):
+        for part in blocks(len(designs), _DESIGNS_AT_ONCE):
             rows = self.rows[designs[part]].reshape(len(values[part]), -1, self.rank)
-            inverse = _invert_lower(np.linalg.cholesky(transposed(rows) @ rows + np.eye(self.rank)))
+            inverse = _invert_lower(np.linalg.cholesky(rows.mT @ rows + np.eye(self.rank)))
             values[part] = self.offset + np.einsum("dij,dij->dj", inverse, inverse) @ self.importance
         return values
 
@@ -92,10 +90,7 @@ class TraceExpansion(WhitenedExpansion):
         if self.problem.rows_per_sensor > 1 or len(among) < max(_MANY, self.problem.size // 2):
             return super().gains(among)
         if self._carried is None:
-            every = np.arange(self.problem.size)
-            K, P = self._in_parts(
-                lambda part: np.stack([*map(squared_rows, self.features(part))], 1), every
-            ).T.copy()
+            K, P = self._in_parts(self._squared_features, np.arange(self.problem.size)).T.copy()
             self._carried = K, P, P
         K, P, _ = self._carried
         return (P / (1 + K))[among]
@@ -112,6 +107,10 @@ class TraceExpansion(WhitenedExpansion):
             if K.max() < STIFF and fresh.max() < STIFF * P.max():
                 following._carried = K - E * ZZ, P, fresh
         return following
+
+    def _squared_features(self, among: Array) -> Array:
+        """K and P of single rows, as two columns."""
+        return np.stack([*map(squared_rows, self.features(among))], 1)
 
     def _whiten(self, rows: Array) -> tuple[Array, Array]:
         Z, Y = self.root.apply_both(rows)
@@ -137,12 +136,12 @@ class TraceExpansion(WhitenedExpansion):
         self, K: Array, P: Array, ZZ: Array, YY: Array, K_changed: Array, P_changed: Array, sign: int
     ) -> tuple[Array, Array]:
         E = product(ZZ, sign * shifted_inverse(K_changed, sign))
-        half = product(product(E, P_changed / 2) - YY, transposed(E))
-        return downdate(K, ZZ, K_changed, sign), P + half + transposed(half)
+        half = product(product(E, P_changed / 2) - YY, E.mT)
+        return downdate(K, ZZ, K_changed, sign), P + half + half.mT
 
 
 def _invert_lower(lower: Array) -> Array:
-    """The inverses of a stack of lower triangular matrices, by forward substitution."""
+    """The inverses of a stack of lower triangular matrices, by forward substitution on all at once."""
     inverse, reciprocal = np.zeros_like(lower), 1 / np.einsum("dii->di", lower)
     scaled = lower * -reciprocal[:, :, None]
     for i in range(lower.shape[1]):

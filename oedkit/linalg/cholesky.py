@@ -11,6 +11,9 @@ from oedkit.linalg.dissection import Front, dissect
 from oedkit.linalg.frontal import Layout, own_entries, places, sweep
 from oedkit.threads import serial_blas
 
+# An imaginary step subtracts nothing, so it can be small enough for its square to vanish in round-off.
+_IMAGINARY_STEP = 1e-30
+
 
 class Cholesky:
     """A = N Nᵀ for a sparse positive definite matrix whose unknowns lie at `points`.
@@ -69,7 +72,7 @@ def sandwich(outer: Sparse, inner: Sparse, pattern: Sparse, points: Array) -> Sp
     pattern for the price of a factorization, and an imaginary t gives the derivative to round-off.
     """
     order, fronts = dissect(pattern, points)
-    step = 1e-30 * abs(outer).max() / abs(inner).max()
+    step = _IMAGINARY_STEP * abs(outer).max() / abs(inner).max()
     factors: list[tuple[Array, Array]] = []
 
     def eliminate(front: Front, dense: Array, size: int) -> Array:

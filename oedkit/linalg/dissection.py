@@ -9,7 +9,8 @@ from scipy.sparse.csgraph import maximum_bipartite_matching
 
 from oedkit.core.arrays import Array, Sparse
 
-_LEAF = 64
+_LEAF = 64  # Up to this many unknowns, one dense block costs less than the calls for two smaller ones.
+_SEPARATOR = 2  # Its mark, beside the halves 0 and 1.
 _REMEMBERED = 4  # A model's matrices mostly share one pattern, and its prior's another.
 
 
@@ -21,6 +22,11 @@ class Front(NamedTuple):
     indices: Array
     """These unknowns, then the later ones that they are coupled to by then."""
     children: list[int]
+
+    @property
+    def size(self) -> int:
+        """That of its pivot block."""
+        return self.stop - self.start
 
 
 _Piece: TypeAlias = tuple[Array, list[int]]
@@ -60,7 +66,7 @@ def _pieces(graph: Sparse, points: Array) -> list[_Piece]:
             for half in (side == 0, side == 1):
                 inside, renumber = half[tails] & half[heads], np.cumsum(half, dtype=np.int32) - 1
                 children += split(nodes[half], renumber[tails[inside]], renumber[heads[inside]])
-            nodes = nodes[side == 2]
+            nodes = nodes[side == _SEPARATOR]
         if not len(nodes):
             return children
         pieces.append((nodes, children))
@@ -104,7 +110,7 @@ def _fronts(graph: Sparse, pieces: list[_Piece]) -> tuple[Array, list[Front]]:
 
 
 def _bisect(points: Array, tails: Array, heads: Array) -> Array:
-    """For each node 0 or 1 for its half, or 2 in the separator, across the axis that cuts fewest edges."""
+    """For each node 0 or 1 for its half, or `_SEPARATOR`, across the axis that cuts fewest edges."""
     halves = len(points) // 2 <= np.argsort(np.argsort(points, axis=0, kind="stable"), axis=0).T
     half = min(halves, key=lambda half: np.count_nonzero(half[tails] != half[heads]))
     side, cut = half.astype(np.int8), half[tails] != half[heads]
@@ -120,5 +126,5 @@ def _bisect(points: Array, tails: Array, heads: Array) -> Array:
     reached_left[partner[partner >= 0]] = False
     while len(new := columns[reached_left[rows] & ~reached_right[columns]]):
         reached_right[new] = reached_left[partner[new]] = True
-    side[left[~reached_left]] = side[right[reached_right]] = 2
+    side[left[~reached_left]] = side[right[reached_right]] = _SEPARATOR
     return side

@@ -39,16 +39,16 @@ class Layout:
         """For the start of each front, its batch and its place in it."""
         row_of, rows, sent = np.empty(len(order), dtype=int), 0, 0
         for number, group in enumerate(_similar(fronts)):
-            size = max(front.stop - front.start for front in group)
-            width = max(len(front.indices) - (front.stop - front.start) for front in group)
+            size = max(front.size for front in group)
+            width = max(len(front.indices) - front.size for front in group)
             spans = slice(rows, rows + len(group) * size), slice(sent, sent + len(group) * width)
             self.batches.append(Batch(*spans, np.full((len(group), width), -1), size))
             for slot, front in enumerate(group):
                 self.slots[front.start] = number, slot
-                row_of[front.start : front.stop] = rows + slot * size + np.arange(front.stop - front.start)
+                row_of[front.start : front.stop] = rows + slot * size + np.arange(front.size)
             rows, sent = spans[0].stop, spans[1].stop
         for front in fronts:
-            (number, slot), later = self.slots[front.start], front.indices[front.stop - front.start :]
+            (number, slot), later = self.slots[front.start], front.indices[front.size :]
             self.batches[number].later[slot, : len(later)] = row_of[later]
         self._row = row_of[np.argsort(order)]
         self._unknown = np.zeros(rows, dtype=int)  # A padding row may hold anything: it meets zeros only.
@@ -127,9 +127,8 @@ def _similar(fronts: list[Front]) -> list[list[Front]]:
     groups = []
     for height in sorted(levels):
         level = sorted(levels[height], key=lambda front: len(front.indices))
-        parts = (
-            np.cumsum([len(front.indices) * (front.stop - front.start) for front in level]) // _BATCH_ENTRIES
-        )
+        entries = [len(front.indices) * front.size for front in level]
+        parts = np.cumsum(entries) // _BATCH_ENTRIES
         groups += [[level[i] for i in np.flatnonzero(parts == part)] for part in np.unique(parts)]
     return groups
 
@@ -146,11 +145,9 @@ def sweep(matrix: Sparse, fronts: list[Front], eliminate: Callable[[Front, Array
                 view[rows, columns] = half.data[span]
             for child in front.children:
                 at = places(front, fronts[child])
-                np.add.at(
-                    dense.reshape(-1), (at[:, None] * len(dense) + at).ravel(), updates.pop(child).ravel()
-                )
-            size = front.stop - front.start
-            updates[number] = dense[size:, size:] - eliminate(front, dense, size)
+                flat_places = (at[:, None] * len(dense) + at).ravel()
+                np.add.at(dense.reshape(-1), flat_places, updates.pop(child).ravel())
+            updates[number] = dense[front.size :, front.size :] - eliminate(front, dense, front.size)
 
 
 def own_entries(upper: Sparse, front: Front) -> tuple[slice, Array, Array]:
@@ -163,4 +160,4 @@ def own_entries(upper: Sparse, front: Front) -> tuple[slice, Array, Array]:
 
 def places(parent: Front, child: Front) -> Array:
     """Where the unknowns that a child updates stand in its parent."""
-    return np.searchsorted(parent.indices, child.indices[child.stop - child.start :])
+    return np.searchsorted(parent.indices, child.indices[child.size :])

@@ -10,6 +10,7 @@ from contextlib import suppress
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from oedkit.core.arrays import Array, Sparse
 from oedkit.core.errors import notify
@@ -69,14 +70,18 @@ def _error(solver: Solver, sums: Array, doubt: Array) -> float:
     return float((np.abs(found - 1) + np.abs(moved)).max())
 
 
-def _grounded(matrix: Sparse, sums: Array, doubt: Array, points: Array) -> tuple[float, Solver]:
-    """The error and the solver when the stiffest node of each separate piece is eliminated last."""
-    from scipy.sparse.csgraph import connected_components
-
+def _ground_nodes(matrix: Sparse) -> tuple[Array, Array]:
+    """For each node the number of its connected piece, and 1 if it is the stiffest of that piece, else 0."""
     piece = connected_components(abs(matrix), directed=False)[1]
     order = np.argsort(-np.abs(matrix.diagonal()))
     ground = np.zeros(len(piece))
     ground[order[np.unique(piece[order], return_index=True)[1]]] = 1
+    return piece, ground
+
+
+def _grounded(matrix: Sparse, sums: Array, doubt: Array, points: Array) -> tuple[float, Solver]:
+    """The error and the solver when the ground nodes are eliminated last."""
+    piece, ground = _ground_nodes(matrix)
     rest = np.flatnonzero(ground == 0)
     if not len(rest):
         raise SingularError

@@ -13,7 +13,9 @@ TOLERANCE = 1e-11
 _SLACK = 100  # The terms left out add up, to some ten times the first.
 _WINDOW = 100  # The ratio of times at which two series become about as cheap as one.
 _NODES = 256  # About twice the degree that the widest window needs.
-_SHIFTS = (0.02, 0.2, 24)  # The best shift lies between these shares of the first and last time; tries.
+_LEAST_SHIFT, _MOST_SHIFT = 0.02, 0.2  # The best shift lies between these shares of the first and last time.
+_SHIFTS_TRIED = 24  # The degree changes slowly near the best shift, so a coarse search will do.
+_REAL = 1e-9  # A pole with a smaller imaginary part is real but for round-off.
 _CHECKED = np.geomspace(1e-8, 1e16, 1200)  # Values of γλ. Beyond them, z is as good as 1 or 0.
 
 _ANGLES = np.pi * (np.arange(_NODES) + 0.5) / _NODES
@@ -31,8 +33,7 @@ def time_windows(times: Array) -> list[slice]:
 
 def best_shift(times: Array, initial: bool) -> float:
     """The shift γ that needs the lowest degree."""
-    low, high, count = _SHIFTS
-    shifts = np.geomspace(low * times[0], high * times[-1], count)
+    shifts = np.geomspace(_LEAST_SHIFT * times[0], _MOST_SHIFT * times[-1], _SHIFTS_TRIED)
     return float(min(shifts, key=lambda shift: _fit(times, initial, shift, 0.0).shape[1]))
 
 
@@ -90,7 +91,7 @@ def galerkin_poles(order: int) -> list[tuple[complex, complex]]:
     pairs: list[tuple[complex, complex]] = []
     for root in map(complex, denominator.roots()):
         residue = numerator(root) / denominator.deriv()(root)
-        if abs(root.imag) < 1e-9:
+        if abs(root.imag) < _REAL:
             pairs.append((-root.real, residue.real))
         elif root.imag > 0:
             pairs.append((-root, 2 * residue))

@@ -34,6 +34,10 @@ FOLDS = 5
 _FEWEST_STATES = 5
 # If gaps take more than this share of the readings, the figures are no longer those of the whole layout.
 _MOSTLY_UNREAD = 0.25
+# A standard error needs the scatter of at least two blocks.
+_FEWEST_FOLDS = 2
+# Keeps the folds' random numbers apart from others that come from the same seed.
+_STREAM = 3
 
 
 class CannotValidateError(InputError):
@@ -81,7 +85,7 @@ class CrossValidation:
     criterion: Criterion
     constraints: Constraints
     optimizer: DesignOptimizer
-    folds: int = option(FOLDS, doc="The number of blocks.", at_least=2)
+    folds: int = option(FOLDS, doc="The number of blocks.", at_least=_FEWEST_FOLDS)
     progress: Callable[[int, int], None] = attrs.field(default=lambda done, total: None, kw_only=True)
 
     def of_designs(self, designs: Sequence[Sequence[int]]) -> list[HeldOut]:
@@ -142,18 +146,20 @@ class CrossValidation:
         for each_fold in zip(*sums, strict=True):
             stacked = {key: np.array([fold[key] for fold in each_fold]) for key in each_fold[0]}
             figures.append(_pooled(stacked))
-        last = [fold[-1] for fold in sums]
-        readings = count * budgets[-1] * len(self.experiment.model.readings)
-        if (unread := sum(fold["unread"] for fold in last)) > _MOSTLY_UNREAD * readings:
+        self._notice_gaps(sum(fold[-1]["unread"] for fold in sums), budgets[-1])
+        return figures
+
+    def _notice_gaps(self, unread: int, budget: int) -> None:
+        readings = len(self._history) * budget * len(self.experiment.model.readings)
+        if unread > _MOSTLY_UNREAD * readings:
             notify(
                 f"gaps in the past states leave {percent(unread / readings)} of the held-out readings "
                 "unread. Sensors that always report will do better than the held-out figures."
             )
-        return figures
 
     def _hold_out(self, block: Array, budgets: list[int], layout: list[int] | None) -> list[dict[str, Any]]:
         """For each budget, the sums over one block."""
-        experiment, seed = self._without(block), [self.experiment.seed, int(block[0]), 3]
+        experiment, seed = self._without(block), [self.experiment.seed, int(block[0]), _STREAM]
         rules = avoiding(self.constraints, blind_spots(experiment))
         if not rules.fits(budgets[-1]):  # The budget needs sites that this block alone shows.
             rules = self.constraints
@@ -203,7 +209,7 @@ def _pooled(sums: Mapping[str, Array]) -> dict[str, Any]:
     }
     # The error of a ratio of sums, with the blocks as independent samples.
     residuals, folds = ((sums["error"] - shares * means["error"]) / states).sum(1), int(shares.any(1).sum())
-    if folds < 2:
+    if folds < _FEWEST_FOLDS:
         raise CannotValidateError(
             "only one block of states shows what the criterion measures, because of gaps"
         )
