@@ -21,24 +21,29 @@ def check_spaces(prior: ParameterSpace, model: ParameterSpace) -> None:
         raise InputError(f"the prior has {prior.size} parameters, the model {model.size}")
     if prior.names and model.names and prior.names != model.names:
         _differ("names", permuted=set(prior.names) == set(model.names))
-    if prior.coordinates is not None and model.coordinates is not None:
-        if prior.geographic != model.geographic:
-            notify(
-                f"only the {'prior' if prior.geographic else 'model'}'s coordinates are `geographic`, so the "
-                f"lengths of one are in km and those of the other in degrees. {_REMEDY}"
-            )
-        first, second = (
-            comparable(np.pad(p, ((0, 0), (0, 3 - p.shape[1]))), prior.geographic or model.geographic)
-            for p in (prior.coordinates, model.coordinates)
-        )
-        tolerance = _SAME_PLACE * np.ptp(second, axis=0).max()
-        if np.abs(first - second).max() > tolerance:
-            _differ("coordinates", permuted=_same_points(first, second, tolerance))
+    _check_coordinates(prior, model)
     weighted = (model.mass != sparse.eye_array(model.size)).nnz > 0
     if weighted and abs(prior.mass - model.mass).max() > _SAME_PLACE * abs(model.mass).max():
         notify(
             f"the prior's mass matrix is not the model's, and it is the one that weighs variances. {_REMEDY}"
         )
+
+
+def _check_coordinates(prior: ParameterSpace, model: ParameterSpace) -> None:
+    if prior.coordinates is None or model.coordinates is None:
+        return
+    if prior.geographic != model.geographic:
+        notify(
+            f"only the {'prior' if prior.geographic else 'model'}'s coordinates are `geographic`, so the "
+            f"lengths of one are in km and those of the other in degrees. {_REMEDY}"
+        )
+    first, second = (
+        comparable(np.pad(p, ((0, 0), (0, 3 - p.shape[1]))), prior.geographic or model.geographic)
+        for p in (prior.coordinates, model.coordinates)
+    )
+    tolerance = _SAME_PLACE * np.ptp(second, axis=0).max()
+    if np.abs(first - second).max() > tolerance:
+        _differ("coordinates", permuted=_same_points(first, second, tolerance))
 
 
 def _differ(what: str, permuted: bool) -> None:

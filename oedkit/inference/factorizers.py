@@ -14,13 +14,21 @@ from oedkit.core.prior import Prior
 from oedkit.core.settings import Draw, option
 from oedkit.inference.product import Product, whitened_rows
 
-_PROBES = 10
 # A row's true error exceeds 4 times its estimate from 10 Gaussian probes with probability 2e-5.
-_SAFETY = 4.0
-_ROUND_OFF = 1e-14
+_PROBES, _SAFETY = 10, 4.0
+_ROUND_OFF = 1e-14  # A smaller share of a row, or overlap of unit vectors, is what the arithmetic leaves.
 _CLEARLY_POSITIVE = 1e-12  # A Gram matrix resolves eigenvalues down to about 1e-15 of its largest.
-_BLOCK = 128
+_FAINTEST_ROW = 1e-100  # Of the strongest. Dividing by a smaller scale could make a square overflow.
+_PASSES = 3  # Two orthogonalize an independent column. Of a dependent one, the first leaves only round-off.
+_TRIMMED_AT_ONCE = 128  # Directions: enough for a fast product, and few are wasted where trimming stops.
 _FIRST_BLOCK = 32  # Solves in blocks of this size cost little more than in blocks of 8.
+# Each block costs a product with all of R, so it has at least 8 columns and one for every 16 of the rank.
+# The last one wastes its surplus, so none has more than 96.
+_LEAST_BLOCK, _RANK_PER_COLUMN, _MOST_BLOCK = 8, 16, 96
+# A block is sized as if the error had fallen geometrically from the first number. The decay tends to slow
+# down, so the block then gets the second number times the columns that this predicts.
+_FIRST_ERROR, _SURPLUS = 100, 1.5
+_LEAST_FALL = 0.5  # An error that has not even halved counts as halved, so that predictions stay finite.
 _SMALL_SIDE = 512  # Up to this many rows or columns, a whole QR and SVD are as fast as a sketch.
 _TELLING_READINGS = 9  # Further readings of a sensor mostly repeat these.
 _SLOWING = 2.0  # For sensors on a surface, the rank grows as the square of the digits asked for.
@@ -49,7 +57,7 @@ class RandomizedFactorizer(LowRankFactorizer):
         if found is None and product.side <= min(self.max_rank or np.inf, max(product.cost, _SMALL_SIDE)):
             Q, R = product.triangular()
             scale = _scale_by_kind(np.sqrt(squared_rows(R.T)), model, self.tolerance)
-            found = _trimmed(Q, R, np.zeros(len(scale)), scale, self.tolerance, 0)
+            found = _trimmed(Q, R, np.zeros(len(scale)), scale, self.tolerance)
         elif found is None:
             found = self._sketch(product.formed(), rng)
         assert found is not None
@@ -80,7 +88,7 @@ class RandomizedFactorizer(LowRankFactorizer):
             if _forming_pays(product.cost, *(each * n for n in (len(R), expected, cap))):
                 return None
             check_limit("dense_entries", float(max(len(Q), rows)) * (len(R) + size), "the rank is too high")
-        return _trimmed(Q, R, errors, scale, self.tolerance, 0)
+        return _trimmed(Q, R, errors, scale, self.tolerance)
 
     def _next_block(self, product: Product, Q: Array, scale: Array, sketch: Array) -> Array:
         block = _extend(Q, product.transpose(sketch / scale[:, None]))
@@ -129,8 +137,8 @@ def _hardly_worth_a_sketch(model: ForwardModel) -> float:
 
 def _expected_rank(rank: int, error: float, tolerance: float) -> float:
     """Where the error will meet the tolerance, if its logarithm goes on falling as a power of the rank."""
-    progress = np.log(min(error / _SAFETY, 0.5))
-    return float(rank * (np.log(tolerance / _SAFETY) / progress) ** _SLOWING)
+    fallen = np.log(min(error / _SAFETY, _LEAST_FALL))
+    return float(rank * (np.log(tolerance / _SAFETY) / fallen) ** _SLOWING)
 
 
 def _forming_pays(cost: float, spent: float, expected: float, most: float) -> bool:
@@ -144,7 +152,7 @@ def _without_null_space(Q: Array, R: Array, model: ForwardModel, solves: int) ->
     scale = _row_scale(np.sqrt(squared_rows(R.T)), model, 1.0)
     if _clearly_full_rank(R / scale):
         return Factorization(Q=Q, R=R, row_errors=np.zeros(R.shape[1]), converged=True, solves=solves)
-    return _trimmed(Q, R, np.zeros(R.shape[1]), scale, _ROUND_OFF, solves)
+    return attrs.evolve(_trimmed(Q, R, np.zeros(R.shape[1]), scale, _ROUND_OFF), solves=solves)
 
 
 def _clearly_full_rank(R: Array) -> bool:
@@ -155,7 +163,7 @@ def _clearly_full_rank(R: Array) -> bool:
 
 def _row_scale(norms: Array, model: ForwardModel, tolerance: float) -> Array:
     """What each row's error is measured against: its norm, unless that asks for more than the solver has."""
-    floor = norms.max() * max(min(model.round_off / tolerance, 1), 1e-100)
+    floor = norms.max() * max(min(model.round_off / tolerance, 1), _FAINTEST_ROW)
     return np.maximum(norms, floor or 1.0)
 
 
@@ -170,21 +178,22 @@ def _scale_by_kind(norms: Array, model: ForwardModel, tolerance: float) -> Array
 
 def _extend(Q: Array, block: Array) -> Array:
     """Orthonormal columns, orthogonal to Q, that span the new part of `block`."""
-    for _ in range(3):  # Each pass leaves round-off, which is all that there is of a dependent column.
+    for _ in range(_PASSES):
         block = np.linalg.qr(block - Q @ (Q.T @ block))[0]
-        if np.abs(Q.T @ block).max(initial=0) < 1e-14:
+        if np.abs(Q.T @ block).max(initial=0) < _ROUND_OFF:
             return block
     return np.linalg.qr(np.hstack([Q, block]))[0][:, Q.shape[1] :]
 
 
 def _next_size(rank: int, error: float, tolerance: float) -> int:
     """The columns still needed if the error keeps falling geometrically, within limits."""
-    progress = np.log(min(error / 100, 0.5))
-    return int(np.clip(1.5 * rank * np.log(tolerance / error) / progress, max(8, rank // 16), min(rank, 96)))
+    fallen = np.log(min(error / _FIRST_ERROR, _LEAST_FALL))
+    needed = _SURPLUS * rank * np.log(tolerance / error) / fallen
+    return int(np.clip(needed, max(_LEAST_BLOCK, rank // _RANK_PER_COLUMN), min(rank, _MOST_BLOCK)))
 
 
-def _trimmed(Q: Array, R: Array, errors: Array, scale: Array, tolerance: float, solves: int) -> Factorization:
-    """Drop the trailing directions that the tolerance does not need."""
+def _trimmed(Q: Array, R: Array, errors: Array, scale: Array, tolerance: float) -> Factorization:
+    """Drop the trailing directions that the tolerance does not need. The caller counts the solves."""
     basis, rank = _left_vectors(R, scale), len(R)
     converged = bool((errors <= tolerance * scale).all())
     for dropped in _trailing_rows(basis, R) if converged else ():
@@ -195,7 +204,7 @@ def _trimmed(Q: Array, R: Array, errors: Array, scale: Array, tolerance: float, 
     left = np.where(errors > _ROUND_OFF * np.sqrt(squared_rows(R.T)), errors, 0)
     if rank < len(R):
         Q, R = Q @ basis[:, :rank], basis[:, :rank].T @ R
-    return Factorization(Q=Q, R=R, row_errors=left, converged=converged, solves=solves)
+    return Factorization(Q=Q, R=R, row_errors=left, converged=converged, solves=0)
 
 
 def _left_vectors(R: Array, scale: Array) -> Array:
@@ -209,5 +218,5 @@ def _left_vectors(R: Array, scale: Array) -> Array:
 def _trailing_rows(basis: Array, R: Array) -> Iterator[Array]:
     """The rows of basisᵀ R from the last to the second, computed as they are asked for."""
     backwards = basis.T[:0:-1]
-    for part in blocks(len(backwards), _BLOCK):
+    for part in blocks(len(backwards), _TRIMMED_AT_ONCE):
         yield from np.ascontiguousarray(backwards[part]) @ R

@@ -6,7 +6,7 @@ from pathlib import Path
 import attrs
 import numpy as np
 
-from oedkit.core.arrays import SQUARABLE, Array, real_array
+from oedkit.core.arrays import SQUARABLE, TINY, Array, real_array
 from oedkit.core.errors import InputError, blame
 from oedkit.core.limits import check_limit
 from oedkit.core.settings import option
@@ -15,6 +15,14 @@ from oedkit.core.sphere import arc
 from oedkit.inputs.matrices import read_vector
 from oedkit.inputs.netcdf import is_xarray
 from oedkit.inputs.sources import read_labelled
+
+# The correlation, its eigenvectors and all that is made of them count as this many matrices of its size.
+_COPIES = 16.0
+# An eigenvalue below this share of the largest is round-off, and would only add a column to U.
+_ROUND_OFF = 1e-14
+# A correlation may be this far from symmetric. Its least eigenvalue becomes the independent noise, by which
+# signals are divided, so that must be well above round-off.
+_ASYMMETRY, _LEAST_EIGENVALUE = 1e-8, 1e-12
 
 
 @attrs.frozen(eq=False)
@@ -139,7 +147,7 @@ class Noise:
 
             if (positions := candidates.positions) is None:
                 raise InputError("correlation_length needs the candidates' coordinates")
-            check_limit("dense_entries", 16.0 * (candidates.count * q) ** 2, "too many correlated rows")
+            check_limit("dense_entries", _COPIES * (candidates.count * q) ** 2, "too many correlated rows")
             distances = cdist(positions, positions)
             # The exponential, unlike smoother kernels, is positive definite in great-circle distance too.
             distances = arc(distances) if candidates.geographic else distances
@@ -150,7 +158,7 @@ class Noise:
 def _factor(matrix: Array, shift: float = 0.0) -> Array:
     """U with U Uᵀ = matrix − shift I, for a matrix with unit diagonal."""
     eigenvalues, vectors = np.linalg.eigh(matrix)
-    keep = eigenvalues - shift > 1e-14 * eigenvalues[-1]
+    keep = eigenvalues - shift > _ROUND_OFF * eigenvalues[-1]
     return vectors[:, keep] * np.sqrt(eigenvalues[keep] - shift)
 
 
@@ -158,10 +166,10 @@ def _split(covariance: Array, rows: int) -> tuple[Array, Array]:
     """std and U for a full covariance: the smallest eigenvalue of its correlation is independent noise."""
     if covariance.shape != (rows, rows):
         raise InputError(f"covariance must have shape {(rows, rows)}, got {covariance.shape}")
-    scale = np.sqrt(np.maximum(covariance.diagonal(), 1e-300))
+    scale = np.sqrt(np.maximum(covariance.diagonal(), TINY))
     correlation = covariance / scale / scale[:, None]
-    if np.abs(correlation - correlation.T).max() > 1e-8:
+    if np.abs(correlation - correlation.T).max() > _ASYMMETRY:
         raise InputError("covariance must be symmetric")
-    if not (smallest := np.linalg.eigvalsh(correlation)[0]) > 1e-12:
+    if not (smallest := np.linalg.eigvalsh(correlation)[0]) > _LEAST_EIGENVALUE:
         raise InputError("covariance must be positive definite")
     return scale * np.sqrt(smallest), scale[:, None] * _factor(correlation, smallest)
