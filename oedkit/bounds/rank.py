@@ -217,11 +217,13 @@ def _by_sensor(seen: Array, q: int) -> Array:
 
 def _soft_top(values: Array, count: int, width: float) -> tuple[float, Array, float]:
     """A smooth majorant of the sum of the `count` largest values, its gradient, and the sum itself."""
+    from scipy.special import expit
+
     ordered = np.partition(values, [-count - 1, -count])
     low, high = ordered[-count - 1] - _TAIL * width, ordered[-count] + _TAIL * width
     near, level = values[values > low - _TAIL * width], (low + high) / 2
     for _ in range(_LEVEL_STEPS):  # Newton, in a bracket, for the level at which memberships sum to `count`.
-        share = _logistic((near - level) / width)
+        share = expit((near - level) / width)
         excess = share.sum() - count
         if abs(excess) < _LEVEL_ERROR:
             break
@@ -229,8 +231,4 @@ def _soft_top(values: Array, count: int, width: float) -> tuple[float, Array, fl
         level += width * excess / (share @ (1 - share) + _LEAST_SLOPE)
         level = level if low < level < high else (low + high) / 2
     scaled = (values - level) / width
-    return count * level + width * np.logaddexp(0, scaled).sum(), _logistic(scaled), ordered[-count:].sum()
-
-
-def _logistic(values: Array) -> Array:
-    return (1 + np.tanh(values / 2)) / 2
+    return count * level + width * np.logaddexp(0, scaled).sum(), expit(scaled), ordered[-count:].sum()

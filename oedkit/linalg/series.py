@@ -57,9 +57,10 @@ def chebyshev_series(times: Array, initial: bool, shift: float, offset: float) -
 
 def _fit(times: Array, initial: bool, shift: float, offset: float) -> Array:
     """Interpolate at the Chebyshev nodes, by a cosine transform, and drop the terms that do not matter."""
+    from scipy.fft import dct
+
     values, scale = _response(times, initial, shift, offset, np.tan(_ANGLES / 2) ** 2)
-    spectrum = np.fft.rfft(values, 2 * _NODES)[:, :_NODES]
-    series = (spectrum * np.exp(-0.5j * np.pi * np.arange(_NODES) / _NODES)).real * (2 / _NODES)
+    series = dct(values) / _NODES
     series[:, 0] /= 2
     needed = np.flatnonzero((np.abs(series) > TOLERANCE / 2 * scale).any(0))
     return series[:, : needed.max(initial=0) + 1]
