@@ -1,4 +1,4 @@
-"""What run and evaluate print: the answer first, and all of it on about one screen."""
+"""What run, evaluate and reconstruct print: the answer first, and all of it on about one screen."""
 
 import re
 import shutil
@@ -8,6 +8,7 @@ from pathlib import Path
 
 from oedkit.core.errors import listing
 from oedkit.optimizers.comparison import format_table
+from oedkit.report import estimate_words
 from oedkit.report.conditions import scenario_table
 from oedkit.report.overview import budget_table, comparison, loss_table, telling_budgets
 from oedkit.report.summary import answer, learnt
@@ -20,7 +21,7 @@ _WIDEST = 100
 # The rows of a table that leave room for the answer. The files have all of them.
 _BUDGET_ROWS, _SENSOR_ROWS = 4, 10
 # A line must not end within a point's coordinates, nor between an error and what follows it.
-_UNBROKEN = re.compile(r"\([-+.,\de ]+\)|±[-+.,\de]+ ")
+_UNBROKEN = re.compile(r"\([-+.,\de ]+\)|(?: ± |±)[-+.,\de]+ ")
 
 
 def say(*paragraphs: str) -> None:
@@ -40,15 +41,21 @@ def print_results(results: Results) -> None:
     if len(results.budgets) > 1 and not results.question and not results.featured.blind:
         _print_table(budget_table(results, telling_budgets(results, _BUDGET_ROWS)))
     _print_table(scenario_table(results))
-    losses = loss_table(results)
-    _print_table(losses[: 1 + _SENSOR_ROWS])
-    if (more := len(losses) - 1 - _SENSOR_ROWS) > 0:
-        say(f"losses.csv has the other {more}.")
+    _print_start(loss_table(results), "losses.csv")
     print()
     if lines := comparison(results):
         say(f"The optimizers, by {quantity(results)}:", *(f"  {line}" for line in lines))
     if line := learnt(results):
         say(line)
+
+
+def print_estimate(estimate: Reconstruction) -> None:
+    """The answer, its parts and its sensors, and then what it rests on."""
+    say(*estimate_words.answer(estimate))
+    _print_start(estimate_words.totals_table(estimate), "totals.csv")
+    _print_start(estimate_words.sensors_table(estimate), "residuals.csv")
+    print()
+    say(*estimate_words.basis(estimate))
 
 
 def print_files(results: Results | Reconstruction, folder: Path, files: Sequence[Path]) -> None:
@@ -63,6 +70,12 @@ def print_files(results: Results | Reconstruction, folder: Path, files: Sequence
         say(f"{featured}, and sensors-knee.csv that of {results.knee}.")
     elif len(results.budgets) > 1:
         say(f"{featured}, and designs.csv those of every budget.")
+
+
+def _print_start(rows: list[list[str]], file: str) -> None:
+    _print_table(rows[: 1 + _SENSOR_ROWS])
+    if (more := len(rows) - 1 - _SENSOR_ROWS) > 0:
+        say(f"{file} has the other {more}.")
 
 
 def _print_table(rows: list[list[str]]) -> None:

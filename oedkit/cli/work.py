@@ -7,13 +7,12 @@ from typing import Any
 
 import typer
 
-from oedkit.cli.answer import print_files, print_results
+from oedkit.cli.answer import print_estimate, print_files, print_results
 from oedkit.cli.console import progress_display
 from oedkit.cluster import connect
-from oedkit.core.errors import InputError, listing
+from oedkit.core.errors import InputError
 from oedkit.report.output import save
 from oedkit.study.file import parse_assignment
-from oedkit.study.reconstruct import Reconstruction
 from oedkit.study.results import Results
 
 
@@ -39,18 +38,7 @@ def work(
     if isinstance(results, Results):
         print_results(results)
     else:
-        _print_estimate(results)
+        print_estimate(results)
     print_files(results, out, files)
     if isinstance(results, Results) and results.interrupted:
         raise typer.Exit(130)
-
-
-def _print_estimate(estimate: Reconstruction) -> None:
-    record = estimate.record
-    for note in record.get("log", ()):
-        print(note)
-    if estimate.times:
-        print(f"{len(estimate.times)} estimates, one for each time: {listing(estimate.times, 3)}.")
-    print(f"Readings used: {record['readings']}; missing: {record['missing']}.")
-    if approximation := record.get("approximation"):
-        print(approximation["statement"])

@@ -5,6 +5,7 @@ import math
 
 from oedkit.core.space import Candidates
 from oedkit.optimizers.comparison import percent
+from oedkit.study.reconstruct import Reconstruction
 from oedkit.study.results import Results
 
 # Between these, digits with a point or with commas read better than a power of ten.
@@ -91,7 +92,7 @@ def _size(results: Results, value: float) -> float:
     return value if error is None else error
 
 
-def place(results: Results, sensor: int) -> str:
+def place(results: Results | Reconstruction, sensor: int) -> str:
     """A sensor as its user knows it: by name, or else by coordinates, or else by index; and its kind."""
     candidates = results.scene.candidates
     where = candidates.label(sensor)

@@ -1,0 +1,273 @@
+"""An estimate in sentences and tables, for the terminal and the report alike."""
+
+import math
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from oedkit.core.errors import listing
+from oedkit.core.state import StateFields
+from oedkit.report.wording import place, rounded
+from oedkit.study.peaks import DRAWS, LEVEL, Peak
+from oedkit.study.reconstruct import Reconstruction
+from oedkit.study.residuals import Residuals
+from oedkit.study.totals import Total
+
+_PER_LENGTH = re.compile(r"(?P<amount>.+?) ?/ ?(?P<length>[µμumck]?m|ft|in)(?:\^?(?P<power>[23²³]))?")
+_POWERS = {1: "", 2: "²", 3: "³"}
+_MEASURES = {1: "length", 2: "area", 3: "volume"}
+_CLEAR_BIAS = 2.0  # Standard deviations. A smaller mean difference says nothing of what the fault is.
+_MOST_DIGITS = 7  # No estimate is better than this, whatever its standard deviation says.
+
+
+def answer(estimate: Reconstruction) -> list[str]:
+    """The total, the peak, the fit and the state. Where the fit is bad, that comes first."""
+    found = [*_totals(estimate), *_peaks(estimate)]
+    fit = [_fit(estimate)] if estimate.converged else []
+    doubts = [] if estimate.converged else ["The fit did not converge, so do not rely on these figures."]
+    if estimate.suspects or not estimate.plausible:
+        doubts, fit = doubts + fit, []
+    return [*doubts, *found, *fit, *_state(estimate)]
+
+
+def basis(estimate: Reconstruction) -> list[str]:
+    """What the figures mean, and what they rest on."""
+    record, lines = estimate.record, [*estimate.record.get("log", ())]
+    if estimate.times:
+        lines.append(f"{len(estimate.times)} estimates, one for each time: {listing(estimate.times, 3)}.")
+    lines.append(
+        f"Readings used: {record['readings']}; missing: {record['missing']}. Each ± is one standard "
+        f"deviation, given the model, the prior and the noise. Probabilities are from {DRAWS} draws."
+    )
+    if record.get("baseline") == "by sensor" and (estimate.prediction or estimate.state):
+        lines.append("The baseline is known only at the sensors, so only the residuals include it.")
+    if approximation := record.get("approximation"):
+        lines.append(approximation["statement"])
+    return lines
+
+
+def totals_table(estimate: Reconstruction) -> list[list[str]]:
+    """The latest estimate's totals by region and interval; empty if there are none."""
+    totals, unit = estimate.totals, estimate.scene.unit
+    if not any(total.region or total.interval for total in totals):
+        return []
+    rows = [["part", titled("total", total_unit(estimate)), titled("mean", unit)]]
+    for total in totals:
+        value, std = estimate.at_latest(total.value), estimate.at_latest(total.std)
+        rows.append([part(total), about(value, std), about(value / total.measure, std / total.measure)])
+    return rows
+
+
+def sensors_table(estimate: Reconstruction) -> list[list[str]]:
+    """A row for each sensor, the worst first."""
+    found = estimate.residuals
+    if found.counts.max() == 1:
+        keys = ("measured", "predicted", "noise_std", "in_noise", "by_others", "by_others_std", "left_out")
+        measured, predicted, noise, residual, others, spread, left_out = (
+            np.nansum(getattr(found, key), axis=(0, 2)) for key in keys
+        )
+        columns = {
+            "measured": [*map(_as_finely, measured, noise)],
+            "fitted": [*map(_as_finely, predicted, noise)],
+            "residual": [f"{value:+z.1f} sd" for value in residual],
+            "others predict": [*map(about, others, spread)],
+            "off by": [f"{value:+z.1f} sd" for value in left_out],
+        }
+    else:
+        columns = {
+            "readings": [*map(str, found.counts)],
+            "rms residual": [f"{value:.1f} sd" for value in found.rms],
+            "off the others by": [f"{value:.1f} sd" for value in found.deviation],
+            "who predict it to": [
+                f"±{rounded(value)}" for value in np.sqrt(np.nanmean(found.by_others_std**2, axis=(0, 2)))
+            ],
+        }
+    columns = {"sensor": [place(estimate, sensor) for sensor in found.sensors], **columns}
+    return [list(columns), *([column[row] for column in columns.values()] for row in found.ranking)]
+
+
+def about(value: float, std: float, unit: str = "") -> str:
+    """A value and its standard deviation, both to the second digit of that: "295 ± 12 W"."""
+    return f"{_as_finely(value, std)} ± {rounded(std)} {unit}".rstrip()
+
+
+def titled(title: str, unit: str) -> str:
+    """The title of a column or an axis."""
+    return f"{title} ({unit})" if unit else title
+
+
+def part(total: Total) -> str:
+    """What a total is of."""
+    where = total.region or (_during(*total.interval) if total.interval else "all")
+    return f"{where}, {total.component}" if total.component else where
+
+
+def total_unit(estimate: Reconstruction) -> str:
+    """The unknown's unit times that of the integral's measure. A mesh states no unit of its own."""
+    unit, dimension = estimate.scene.unit, _dimension(estimate)
+    if not (unit and dimension):
+        return unit if estimate.record["total_kind"] == "sum" else unit and f"{unit} × weight"
+    if found := _PER_LENGTH.fullmatch(unit):
+        left = (int(found["power"].translate(str.maketrans("²³", "23"))) if found["power"] else 1) - dimension
+        if left >= 0:
+            return found["amount"] + (f"/{found['length']}{_POWERS[left]}" if left else "")
+    return f"{unit} × {_MEASURES[dimension]}"
+
+
+def leads_with_mean(estimate: Reconstruction) -> bool:
+    """A sum over stations or matrix columns seldom means anything, unlike one over sources in a domain."""
+    return estimate.record["total_kind"] != "integral" and not estimate.scene.has_few_sources
+
+
+def leading_fields(estimate: Reconstruction, state: StateFields) -> list[str]:
+    """The kinds that stand for the state itself, such as "ux" and "uy", and for nothing derived from it."""
+    return list(state.fields)[: len(estimate.scene.components) or 1]
+
+
+def field_name(kind: str) -> str:
+    """A model that names no kinds of sensor calls its only one "value"."""
+    return "state" if kind == "value" else kind
+
+
+def _dimension(estimate: Reconstruction) -> int:
+    """That of the cells that the total is an integral over; 0 for a sum."""
+    cells = estimate.scene.painted()[0].cells
+    return 0 if cells is None else cells.shape[1] - 1
+
+
+def _as_finely(value: float, std: float) -> str:
+    """A value down to the place of the second digit of `std`."""
+    if not (value and std):
+        return rounded(value, _MOST_DIGITS)
+    last = math.floor(math.log10(float(f"{std:.1e}"))) - 1
+    if not (value := round(value, -last)):
+        return "0"
+    return rounded(value, min(math.floor(math.log10(abs(value))) - last + 1, _MOST_DIGITS))
+
+
+def _during(start: float, stop: float) -> str:
+    return f"t={start:.10g} to {stop:.10g}"
+
+
+def _joined(items: Sequence[str], word: str = "and") -> str:
+    return f"{', '.join(items[:-1])} {word} {items[-1]}" if items[1:] else items[0]
+
+
+def _totals(estimate: Reconstruction) -> list[str]:
+    scene, latest = estimate.scene, estimate.at_latest
+    whole = [total for total in estimate.totals if not (total.region or total.interval)]
+
+    def each(value: str, std: str, unit: str) -> str:
+        figures = (about(latest(getattr(t, value)), latest(getattr(t, std)), unit) for t in whole)
+        return _joined(
+            [f + f" in {t.component}" * bool(t.component) for f, t in zip(figures, whole, strict=True)]
+        )
+
+    totals, means = each("value", "std", total_unit(estimate)), each("mean", "mean_std", scene.unit)
+    opening = f"At {estimate.times[estimate.latest]}, the" if estimate.times else "The"
+    over_time = "" if scene.intervals is None else ", averaged over time"
+    if leads_with_mean(estimate):
+        kind = estimate.record["total_kind"]
+        return [f"{opening} {kind.replace('sum', 'mean')} is {means}{over_time}. The total is {totals}."]
+    lines = [f"{opening} total is {totals}{over_time}."]
+    if dimension := _dimension(estimate):
+        size = f"{whole[0].measure:.4g}"
+        if found := _PER_LENGTH.fullmatch(scene.unit):
+            size += f" {found['length']}{_POWERS[dimension]} (if the mesh is in {found['length']})"
+        lines[0] += f" That is a mean of {means} over the {_MEASURES[dimension]} of {size}."
+    return lines
+
+
+def _peaks(estimate: Reconstruction) -> list[str]:
+    """The peak, and the lowest value too where that lies further from zero."""
+    peak, trough, latest = estimate.peak, estimate.trough, estimate.at_latest
+    if estimate.mean.shape[-1] == 1:
+        return []
+    lines = [_extreme(estimate, peak, "peak", "The true peak, which a smooth estimate tends to understate,")]
+    if -latest(trough.value) > latest(peak.value):
+        lines.append(_extreme(estimate, trough, "lowest value", "The true one"))
+    if estimate.times:
+        read = np.flatnonzero([fit["readings"] for fit in estimate.fits])
+        row = read[peak.value[read].argmax()]
+        lines.append(
+            f"The highest peak of the log is {about(peak.value[row], peak.std[row], estimate.scene.unit)} "
+            f"{_where(estimate, peak.index[row])}, at {estimate.times[row]}."
+        )
+    return lines
+
+
+def _extreme(estimate: Reconstruction, peak: Peak, name: str, truth: str) -> str:
+    scene, latest, (low, high) = estimate.scene, estimate.at_latest, peak.true_range
+    span = f"{_as_finely(low, high - low)} to {_as_finely(high, high - low)} {scene.unit}".rstrip()
+    if peak.radius and not scene.has_few_sources:
+        radius = rounded(peak.radius) + " km" * scene.candidates.geographic
+        where = f" and lies within a distance of {radius} ({LEVEL:.0%} probability each)"
+    else:
+        where = f" ({LEVEL:.0%} probability), and lies there with a probability of {_chance(peak.chance)}"
+    return (
+        f"The estimate's {name} is {about(latest(peak.value), latest(peak.std), scene.unit)} "
+        f"{_where(estimate, latest(peak.index))}. {truth} is {span}{where}."
+    )
+
+
+def _chance(share: float) -> str:
+    """A few hundred draws cannot vouch for certainty, either way."""
+    return {"0%": "under 1%", "100%": "over 99%"}.get(percent := f"{share:.0%}", percent)
+
+
+def _where(estimate: Reconstruction, index: int) -> str:
+    scene, (interval, node, component) = estimate.scene, estimate.located(index)
+    if scene.names is not None:
+        where = scene.names[node]
+    else:
+        where = f"parameter {node}" if scene.coordinates is None else scene.spelled(scene.coordinates[node])
+    words = f"in {scene.components[component]} at {where}" if scene.components else f"at {where}"
+    if scene.intervals is not None:
+        words += f", from {_during(*scene.intervals[interval : interval + 2])}"
+    return words
+
+
+def _fit(estimate: Reconstruction) -> str:
+    if estimate.suspects:
+        return _suspicion(estimate)
+    found, line = estimate.residuals, "The readings fit the prior and the noise."
+    if bad := sum(not fit["plausible"] for fit in estimate.fits):
+        when = f" at {bad} of {len(estimate.fits)} times" if estimate.times else ""
+        line = (
+            f"The readings do not fit the prior and the noise{when}, which puts the uncertainties in doubt."
+        )
+    if len(found.sensors) < 2:
+        return line
+    line += f" The worst sensor is {place(estimate, found.worst)}, {_off(found)}."
+    return line if found.others_fit else f"{line} The others do not fit without it either."
+
+
+def _suspicion(estimate: Reconstruction) -> str:
+    found = estimate.residuals
+    row, line = found.ranking[0], f"Check the sensor {place(estimate, found.worst)}: it is {_off(found)}"
+    if abs(np.nanmean(found.left_out[:, row])) > _CLEAR_BIAS:
+        line += f", and reads {rounded(abs(found.bias[row]))} too {'high' if found.bias[row] > 0 else 'low'}"
+        line += " on average" * bool(found.counts[row] > 1)
+    line += ". The figures below include it. Without it, the readings fit."
+    if rivals := [place(estimate, sensor) for sensor in estimate.suspects if sensor != found.worst]:
+        line += f" A fault of {_joined(rivals, 'or')} would explain them about as well."
+    return line
+
+
+def _off(found: Residuals) -> str:
+    return f"{found.deviation[found.ranking[0]]:,.1f} standard deviations off what the others predict"
+
+
+def _state(estimate: Reconstruction) -> list[str]:
+    """The range of the state's first field, or of as many as the unknown has components."""
+    if (state := estimate.state) is None:
+        return []
+    label, ranges = state.readings[-1], []
+    when = f" at {label}" if label.startswith("t=") else f" ({label})" * (len(state.readings) > 1)
+    for kind in leading_fields(estimate, state):
+        last = state.fields[kind][-1]
+        low, high = (_as_finely(value, float(np.ptp(last)) / 10) for value in (last.min(), last.max()))
+        ranges.append(f"{field_name(kind)}{when} runs from {low} to {high}")
+    highest = f", and is highest at {estimate.scene.spelled(state.points[last.argmax()])}"
+    return [f"The predicted {_joined(ranges)}{highest * (len(ranges) == 1)}."]
