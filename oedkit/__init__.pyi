@@ -26,7 +26,7 @@ from .criteria.combine import combine as combine
 from .criteria.logdet import LogDetProblem as LogDetProblem
 from .criteria.standard import GoalCriterion as GoalCriterion
 from .criteria.trace import TraceProblem as TraceProblem
-from .hookspecs import hookimpl as hookimpl
+from .hookspecs import examples_beside as examples_beside, hookimpl as hookimpl
 from .inference.experiment import Experiment as Experiment
 from .inference.factorizers import (
     ExactFactorizer as ExactFactorizer,

@@ -9,6 +9,12 @@ hookspec = pluggy.HookspecMarker("oedkit")
 hookimpl = pluggy.HookimplMarker("oedkit")
 
 
+def examples_beside(module_file: str) -> list[Path]:
+    """The study files, and the folders with a study.toml, in the folder `examples` beside a `__file__`."""
+    folder = Path(module_file).parent / "examples"
+    return sorted([*folder.glob("*.toml"), *(study.parent for study in folder.glob("*/study.toml"))])
+
+
 class Hooks:
     """A plugin implements any of these as a function marked with `@oedkit.hookimpl`."""
 
@@ -39,5 +45,5 @@ class Hooks:
 
     @hookspec
     def oedkit_examples(self) -> Iterable[Path]:
-        """Study files, or folders with a study.toml. The stem names one, and its first line describes it."""
+        """Study files, or folders with a study.toml. Each is named by its stem."""
         return ()

@@ -6,7 +6,7 @@ power fails for a negative base. Applying a form to a vector, point by point, ha
 shortcuts, so each matrix is held against that.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -20,9 +20,10 @@ from oedkit.core.errors import InputError
 
 # Powers of two scale a linear term without round-off. The small one brings out a constant, and the
 # large one a weak higher power, such as radiation. The sign brings out a magnitude.
-_FACTORS = (2.0**-40, -(2.0**40))
+TRIAL_FACTORS = (2.0**-40, -(2.0**40))
 _ROUND_OFF = 1e-12  # Beyond this share of a row's terms, the fast assembly is not trusted.
 _MISMATCH = 1e-7  # Beyond this one, round-off is no explanation even in thin cells.
+_ROW_NOISE = 1e-15  # Of the largest row: the round-off of a row whose shape function vanishes on a boundary.
 _UNDERFLOW = 1e-290  # Smaller terms, such as a Gaussian's far tail, lose their digits when scaled.
 
 _AFFINE = (
@@ -84,7 +85,7 @@ def set_field(field: Any, expression: Any) -> None:
     if expression.is_complex and not field.space.is_complex:
         raise InputError("the expression is complex; give the state's space `complex=True`")
     if expression.dim < field.dim:
-        expression = _filled(expression, field)
+        expression = filled(expression, field)
     try:
         field.Set(expression)
     except NgException:  # A space on the facets has no values inside a cell.
@@ -94,6 +95,20 @@ def set_field(field: Any, expression: Any) -> None:
 def has_jumps(space: Any) -> bool:
     """Whether forms on this space may couple neighbouring cells."""
     return bool(space.flags.ToDict().get("dgjumps"))
+
+
+def tested_terms(integrals: Iterable[Any], what: str) -> Iterator[Any]:
+    """The integrals that are not zero. One without the test function is refused."""
+    for integral in integrals:
+        if _proxies(integral.coef, trial=False):
+            yield integral
+        elif not _is_zero(integral.coef):
+            raise InputError(f"each term of {what} needs the test function v as a factor")
+
+
+def filled(value: Any, like: Any) -> Any:
+    """A scalar in every component of an expression's shape."""
+    return ngsolve.CF((value,) * like.dim, dims=tuple(like.dims)) if len(like.dims) else ngsolve.CF(value)
 
 
 def _comparable_rows(space: Any) -> Array:
@@ -123,46 +138,49 @@ def _is_zero(integrand: Any) -> bool:
 
 def _require_bilinear(space: Any, integrand: Any, measure: Any, vector: Array) -> None:
     """Each integral is tried alone, so that a large one cannot hide the fault of a small one."""
-    tests = _proxies(integrand, trial=False)
-    if not tests:
+    if not _proxies(integrand, trial=False):
         raise _refusal(_UNTESTED)
     if not _proxies(integrand, trial=True):
         raise _refusal(_AFFINE)
-    form = _form(space, [(integrand, measure)])
-    image = _apply(form, vector)
-    if not (vectorized := bool(np.isfinite(image).all())):
+    for vectorized in (True, False):
         form = _form(space, [(integrand, measure)], vectorized)
-        image = _apply(form, vector)
+        if np.isfinite(image := _apply(form, vector)).all():
+            break
+    _require_linear_in_trial(form, vector, image)
+
+    def image_of(changed: Any) -> Array:
+        return _apply(_form(space, [(changed, measure)], vectorized), vector)
+
+    with suppress(NgException):  # A few of NGSolve's expressions allow no substitution.
+        if not _is_linear_in_test(space, integrand, image_of, image):
+            raise _refusal(_UNTESTED)
+
+
+def _require_linear_in_trial(form: Any, vector: Array, image: Array) -> None:
     if not np.isfinite(image).all():  # sqrt(u) is defined for a positive constant; sqrt(-1) u is not.
-        constant = ngsolve.GridFunction(space)
+        constant = ngsolve.GridFunction(form.space)
         set_field(constant, 0.5)
         defined = np.isfinite(_apply(form, constant.vec.FV().NumPy())).all()
         raise _refusal(_NONLINEAR if defined else _UNDEFINED)
-    if not all(_same(_apply(form, factor * vector) / factor, image) for factor in _FACTORS):
+    if not all(_same(_apply(form, factor * vector) / factor, image) for factor in TRIAL_FACTORS):
         offset = _apply(form, 0 * vector)
         affine = offset.any() and _same(_apply(form, -vector) - offset, offset - image)
         raise _refusal(_AFFINE if affine else _NONLINEAR)
-    with suppress(NgException):  # A few of NGSolve's expressions allow no substitution.
-        scaled = integrand.Replace({test: -2 * test for test in tests})
-        if not _same(_apply(_form(space, [(scaled, measure)], vectorized), vector) / -2, image):
-            raise _refusal(_UNTESTED)
-        if not isinstance(space, ngsolve.H1):
-            # NGSolve tests one component at a time, so v[0] * v[1] would vanish unseen.
-            up, down = (
-                _apply(_form(space, [(_shifted(integrand, tests, by), measure)], vectorized), vector)
-                for by in (1.0, -1.0)
-            )
-            if not np.abs(up + down - 2 * image).max() <= _MISMATCH * np.abs([up, down]).max() + _UNDERFLOW:
-                raise _refusal(_UNTESTED)
 
 
-def _filled(value: Any, like: Any) -> Any:
-    """A scalar in every component of an expression's shape."""
-    return ngsolve.CF((value,) * like.dim, dims=tuple(like.dims)) if len(like.dims) else ngsolve.CF(value)
+def _is_linear_in_test(space: Any, integrand: Any, image_of: Callable[[Any], Array], image: Array) -> bool:
+    tests = _proxies(integrand, trial=False)
+    if not _same(image_of(integrand.Replace({test: -2 * test for test in tests})) / -2, image):
+        return False
+    if isinstance(space, ngsolve.H1):
+        return True
+    # NGSolve tests one component at a time, so v[0] * v[1] would vanish unseen.
+    up, down = (image_of(_shifted(integrand, tests, by)) for by in (1.0, -1.0))
+    return bool(np.abs(up + down - 2 * image).max() <= _MISMATCH * np.abs([up, down]).max() + _UNDERFLOW)
 
 
 def _shifted(integrand: Any, proxies: Sequence[Any], by: float) -> Any:
-    return integrand.Replace({proxy: proxy + _filled(by, proxy) for proxy in proxies})
+    return integrand.Replace({proxy: proxy + filled(by, proxy) for proxy in proxies})
 
 
 def _padded(integrand: Any) -> Any:
@@ -215,6 +233,5 @@ def _agrees(matrix: Sparse, vector: Array, expected: Array, tolerance: float) ->
     if not (np.isfinite(matrix.data).all() and np.isfinite(expected).all()):
         return False
     sizes = abs(matrix) @ np.abs(vector)
-    # A row may be round-off alone, like that of a shape function which vanishes on a boundary.
-    floor = 1e-15 * sizes.max(initial=0) + _UNDERFLOW
+    floor = _ROW_NOISE * sizes.max(initial=0) + _UNDERFLOW
     return bool((np.abs(matrix @ vector - expected) <= tolerance * sizes + floor).all())

@@ -18,7 +18,7 @@ from oedkit.core.state import StateFields
 from oedkit.fem.coefficients import Field, cell_values, coefficient
 from oedkit.fem.own_names import KitView, give_way, still_offered, yielding
 from oedkit.fem.probes import Probes
-from oedkit.fem.space import Space
+from oedkit.fem.space import HIGHEST_ORDER, Space
 from oedkit.fem.state import State, StateSpace
 from oedkit.fem.unknown import draw_unknown
 from oedkit.geometry.mesh import Mesh
@@ -29,6 +29,8 @@ from oedkit.models.sensors import Sensors
 from oedkit.storage.cache import Cache
 
 _INNER_POINTS = 2  # Of a drawn mesh. With one, every matrix would be symmetric and hide a wrong transpose.
+_FINER = 0.9  # A drawn mesh with too few is made again at this share of the size, so that it stays coarse.
+_KEPT_MESHES = 8  # Built-in meshes stay in memory, as the scenarios of a study ask for the same one again.
 
 
 @attrs.frozen(field_transformer=yielding("merge", "source_zones", "unit"))
@@ -52,7 +54,7 @@ class MeshModel(Model):
     maxh: float | None = option(None, doc="The cell size for shapes and CAD files.", above=0)
     mesh_scale: float = option(1.0, doc="Multiplies the geometry's lengths: 0.001 turns mm into m.", above=0)
     merge: bool = option(False, doc="Join nodes and solids that lie within 1e-4 of the geometry's diagonal.")
-    order: int = option(2, doc="The polynomial degree.", at_least=1, at_most=4)
+    order: int = option(2, doc="The polynomial degree.", at_least=1, at_most=HIGHEST_ORDER)
     source: str | Sequence[str] | None = option(
         None, doc="The regions of the unknown, by default all. Or boundaries, for a flux or a traction."
     )
@@ -208,7 +210,7 @@ def _built_in(shape: Callable[[], Any], maxh: float | None, merge: bool) -> Mesh
     return mesh
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=_KEPT_MESHES)
 def _meshed(shape: Callable[[], Any], maxh: float | None, merge: bool, limits: Limits) -> Mesh:
     with limits.applied():
         return mesh_shape(shape(), maxh, merge=merge)
@@ -219,4 +221,4 @@ def _drawn_mesh(shape: str, maxh: float) -> Mesh:
     """A coarse mesh with inner points, so that nodes stay free at any order when its exterior is fixed."""
     mesh = _meshed(SHAPES[shape], maxh, False, Limits())
     inner = len(mesh.points) - len(np.unique(mesh.facets_on()))
-    return mesh if inner >= _INNER_POINTS else _drawn_mesh(shape, 0.9 * maxh)
+    return mesh if inner >= _INNER_POINTS else _drawn_mesh(shape, _FINER * maxh)

@@ -10,11 +10,16 @@ import numpy as np
 from oedkit.core.arrays import Array
 from oedkit.core.errors import InputError, blame
 from oedkit.geometry.mesh import Mesh
+from oedkit.geometry.soundness import position
 from oedkit.inputs.formula import Formula
 
 Field: TypeAlias = float | str | Mapping[str, float | str]
 
 _LARGEST_PRODUCT = 64  # Whole powers up to this one are multiplied out, which is exact.
+_SATURATED = 20  # Beyond it tanh is 1 to round-off, and sinh / cosh would overflow further on.
+# Corners are checked this share of the way to the centre: a conductivity such as x may vanish on the border.
+_INSET = 0.01
+_VARIABLES = {"x": ngsolve.x, "y": ngsolve.y, "z": ngsolve.z}
 
 
 def _number(value: float) -> Any:
@@ -32,9 +37,8 @@ def _abs(value: Any) -> Any:
 
 
 def _tanh(value: Any) -> Any:
-    """Beyond 20, tanh is 1 to round-off, and the quotient would overflow further on."""
     quotient = ngsolve.sinh(value) / ngsolve.cosh(value)
-    return ngsolve.IfPos(value - 20, 1, ngsolve.IfPos(-20 - value, -1, quotient))
+    return ngsolve.IfPos(value - _SATURATED, 1, ngsolve.IfPos(-_SATURATED - value, -1, quotient))
 
 
 def _power(base: Any, exponent: Any) -> Any:
@@ -63,18 +67,22 @@ _NGSOLVE: dict[str, Callable[..., Any]] = {
 }
 
 
+def _trial_points(corners: Array) -> Array:
+    """For each cell in turn, its centre and then a point just inside each corner."""
+    centres = corners.mean(1, keepdims=True)
+    return np.hstack([centres, (1 - _INSET) * corners + _INSET * centres]).reshape(-1, corners.shape[2])
+
+
 def cell_values(mesh: Mesh, field: Field, what: str, positive: bool = False) -> Array:
     """The field at the centre of each cell. It is checked there and just inside each corner."""
     values = np.full(len(mesh.cells), np.nan)
     for region, piece in field.items() if isinstance(field, Mapping) else [(None, field)]:
         with blame(what):
             cells = mesh.cells_in(region)
-        corners = mesh.points[mesh.cells[cells]]
-        centres = corners.mean(1, keepdims=True)
-        points = np.hstack([centres, 0.99 * corners + 0.01 * centres]).reshape(-1, mesh.dimension)
+        points = _trial_points(mesh.points[mesh.cells[cells]])
         found = Formula(piece, what)(points)
         if positive and found.min() <= 0:
-            place = tuple(points[found.argmin()].round(6).tolist())
+            place = position(points[found.argmin()])
             raise InputError(f"{what} must be positive, but is {found.min():g} at {place}")
         values[cells] = found[:: mesh.dimension + 2]
     return values
@@ -82,18 +90,17 @@ def cell_values(mesh: Mesh, field: Field, what: str, positive: bool = False) -> 
 
 def coefficient_on(corners: Array, piece: Any, what: str) -> Any:
     """A number or a formula for use on the cells or facets with these corners, and checked only there."""
-    formula, centres = Formula(piece, what), corners.mean(1, keepdims=True)
-    formula(np.hstack([centres, 0.99 * corners + 0.01 * centres]).reshape(-1, corners.shape[2]))
-    return formula.build({"x": ngsolve.x, "y": ngsolve.y, "z": ngsolve.z}, _NGSOLVE)
+    formula = Formula(piece, what)
+    formula(_trial_points(corners))
+    return formula.build(_VARIABLES, _NGSOLVE)
 
 
 def coefficient(mesh: Mesh, field: Field, what: str, positive: bool = False) -> Any:
     """The field for use in a weak form."""
     cell_values(mesh, field, what, positive)
-    variables = {"x": ngsolve.x, "y": ngsolve.y, "z": ngsolve.z}
     if not isinstance(field, Mapping):
-        return Formula(field, what).build(variables, _NGSOLVE)
+        return Formula(field, what).build(_VARIABLES, _NGSOLVE)
     with blame(what):
-        pieces = {name: Formula(piece, what).build(variables, _NGSOLVE) for name, piece in field.items()}
+        pieces = {name: Formula(piece, what).build(_VARIABLES, _NGSOLVE) for name, piece in field.items()}
         # On a boundary, NGSolve would pick the piece by the boundary's number.
         return ngsolve.BoundaryFromVolumeCF(mesh.by_region(pieces))

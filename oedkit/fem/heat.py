@@ -19,6 +19,8 @@ from oedkit.fem.model import FEMModel
 from oedkit.fem.own_names import still_offered, yielding
 from oedkit.fem.propagators import Diffusion, Propagator, TimeSteps
 
+_EXTRA_ORDER = 2  # Of the quadrature, for coefficients that vary within a cell.
+
 
 @attrs.frozen(field_transformer=yielding("initial_temperature", "ambient", "loss"))
 class HeatModel(FEMModel):
@@ -69,14 +71,14 @@ class HeatModel(FEMModel):
         with blame("convective"):
             cooling = [(h, self.domain.ds(boundary)) for boundary, h in (self.convective or {}).items()]
         if self._kit.loss is not None:
-            cooling.append((self.__loss, dx(bonus_intorder=2)))
+            cooling.append((self.__loss, dx(bonus_intorder=_EXTRA_ORDER)))
         self._check_overlaps()
 
         def storage(u: Any, v: Any) -> Any:
             return c * u * v * dx
 
         def conduction(u: Any, v: Any) -> Any:
-            form = k * grad(u) * grad(v) * dx(bonus_intorder=2)
+            form = k * grad(u) * grad(v) * dx(bonus_intorder=_EXTRA_ORDER)
             for rate, measure in cooling:
                 form += rate * u * v * measure
             return form
@@ -92,9 +94,9 @@ class HeatModel(FEMModel):
             notify("`ambient` has no effect, since no boundary is `convective` and there is no `loss`")
         for boundary, h in (self.convective or {}).items():
             if (outside := self.__outside(boundary, mesh.facets_on(boundary))) is not None:
-                integrals.append(h * outside * v * mesh.ds(boundary, bonus_intorder=2))
+                integrals.append(h * outside * v * mesh.ds(boundary, bonus_intorder=_EXTRA_ORDER))
         if self._kit.loss is not None and (outside := self.__outside("loss", mesh.cells)) is not None:
-            integrals.append(self.__loss * outside * v * dx(bonus_intorder=2))
+            integrals.append(self.__loss * outside * v * dx(bonus_intorder=_EXTRA_ORDER))
         return integrals
 
     def known_start(self) -> Any:

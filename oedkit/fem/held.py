@@ -9,7 +9,7 @@ import numpy as np
 
 from oedkit.core.arrays import Array
 from oedkit.core.errors import InputError, blame, brief
-from oedkit.fem.assembly import is_product
+from oedkit.fem.assembly import filled, is_product
 from oedkit.fem.coefficients import coefficient_on
 from oedkit.fem.space import Space
 from oedkit.fem.state import State, StateSpace
@@ -124,5 +124,5 @@ def _set(field: Any, expression: Any, region: Any, nodes: Array) -> None:
     if expression.dim not in (1, field.dim):
         raise InputError(f"the value has {expression.dim} components, and what it holds has {field.dim}")
     if expression.dim < field.dim:
-        expression = ngsolve.CF((expression,) * field.dim, dims=tuple(field.dims))
+        expression = filled(expression, field)
     field.Set(expression, definedon=region)

@@ -13,7 +13,7 @@ from netgen.meshing import NgException
 
 from oedkit.core.arrays import Array
 from oedkit.core.errors import InputError, blame, brief, unknown
-from oedkit.fem.assembly import is_product
+from oedkit.fem.assembly import is_product, tested_terms
 from oedkit.fem.coefficients import coefficient_on
 from oedkit.fem.held import lifted
 from oedkit.fem.propagators.base import Evolution, Known, Propagator
@@ -123,11 +123,7 @@ def _strength(corners: Array, strength: Strength, components: Sequence[str], wha
 
 def _vector(space: StateSpace, integrals: Sequence[Any]) -> Array:
     form = ngsolve.LinearForm(space.ngsolve)
-    for integral in (term for total in integrals for term in total):
-        if not list((integral.coef * ngsolve.dx).GetProxies(trial=False)):
-            if str(integral.coef).startswith("Zero"):
-                continue
-            raise InputError("each term of the known load needs the test function v as a factor")
+    for integral in tested_terms((term for total in integrals for term in total), "the known load"):
         if integral.coef.is_complex and not space.ngsolve.is_complex:
             raise InputError("the known load is complex; give the state's space `complex=True`")
         form += integral.coef * integral.symbol

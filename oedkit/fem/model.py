@@ -1,5 +1,6 @@
 """The base of linear finite element models."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
@@ -29,9 +30,9 @@ from oedkit.fem.unknown_load import Load
 from oedkit.fem.unknown_time import Constant, timing
 from oedkit.threads import serial_blas, thread_count, threaded_map
 
-_COLUMNS = 64
+_COLUMNS = 64  # A thread solves for at most so many at a time, which bounds the memory.
 _LEAST_COLUMNS = 4  # Fewer take about as long, since reading the factors then costs the most.
-_THREADED_UNKNOWNS = 3000
+_THREADED_UNKNOWNS = 3000  # Smaller solves are mostly Python, which threads cannot share.
 # A thread holds the states for all readings of its sensors. Far beyond this size, fresh memory is slow.
 _STATE_ENTRIES = 4 * 10**6
 
@@ -209,7 +210,8 @@ class FEMModel(MeshModel, ForwardModel):
         """Apply a function to groups of columns, which bounds the memory, on all cores if that pays."""
         threads = thread_count() if self.state.size > _THREADED_UNKNOWNS else 1
         columns = block.shape[-1]
-        count = min(threads * -(-columns // (most * threads)), -(-columns // _LEAST_COLUMNS))
+        rounds = math.ceil(columns / (most * threads))  # Each gives every thread one group.
+        count = min(rounds * threads, math.ceil(columns / _LEAST_COLUMNS))
         groups = [np.ascontiguousarray(group) for group in np.array_split(block, count, axis=-1)]
         with serial_blas():
             return threaded_map(function, groups) if threads > 1 else [*map(function, groups)]

@@ -14,6 +14,7 @@ from oedkit.core.errors import ConvergenceError
 _TOLERANCE = 1e-11  # A correction below this share of the state is the last.
 _ROUND_OFF = 1e-7  # One below this share that does not shrink any more is the round-off of the solves.
 _MOST_STEPS = 100  # Far from its solution, a fourth power shrinks by only a quarter in each step.
+_GAIN = 0.25  # A step must achieve this share of the shrinking that a linear equation would give.
 _DAMPINGS = 0.5 ** np.arange(27)  # Down to 1e-8, as an exponential may need after a flat start.
 
 Function = Callable[[Array], Array]
@@ -35,7 +36,7 @@ def newton(residual: Function, inverse_at: Callable[[Array], Function], start: A
             scale = max(_size(trial), _size(start))
             if damping == 1 and _size(following) <= _TOLERANCE * scale:
                 return trial - following
-            if _size(following) <= (1 - damping / 4) * _size(step):
+            if _size(following) <= (1 - _GAIN * damping) * _size(step):
                 break
             if _size(step) <= _ROUND_OFF * scale:
                 return point

@@ -5,10 +5,10 @@ from numpy.typing import ArrayLike
 
 from oedkit.core.arrays import real_array
 from oedkit.core.errors import InputError, listing
-from oedkit.fem.space import Space
+from oedkit.fem.space import HIGHEST_ORDER, Space
 from oedkit.geometry.mesh import Mesh
+from oedkit.geometry.soundness import position
 
-_HIGHEST_ORDER = 4
 _SAME_NODE = 1e-3  # Of the least node spacing, which allows for coordinates that went through a text file.
 
 
@@ -22,7 +22,7 @@ def nodal_space(mesh: Mesh, nodes: ArrayLike) -> Space:
     space = _of_size(mesh, len(points))
     distances, own = KDTree(space.coordinates).query(points)
     if distances.max() > _SAME_NODE * space.node_spacing.min():
-        place = tuple(points[distances.argmax()].round(6).tolist())
+        place = position(points[distances.argmax()])
         raise InputError(f"{place} is no Lagrange node of order {space.order} on this mesh's straight cells")
     if len(np.unique(own)) < len(own):
         raise InputError("two nodes lie at one place, so their coordinates cannot tell them apart")
@@ -31,7 +31,7 @@ def nodal_space(mesh: Mesh, nodes: ArrayLike) -> Space:
 
 def _of_size(mesh: Mesh, size: int) -> Space:
     sizes = []
-    for order in range(1, _HIGHEST_ORDER + 1):
+    for order in range(1, HIGHEST_ORDER + 1):
         if (space := Space(mesh, order)).size == size:
             return space
         sizes.append(f"{space.size} of order {order}")

@@ -17,14 +17,13 @@ from scipy import sparse
 from oedkit.core.arrays import Array, Sparse, blocks
 from oedkit.core.errors import InputError, listing
 from oedkit.core.space import Candidates
+from oedkit.fem.assembly import TRIAL_FACTORS, coefficient_count
 from oedkit.fem.space import Space
 from oedkit.geometry.mesh import Mesh
 from oedkit.geometry.placement import touching_cells
 
 _SAMPLES = 200_000  # So many points are evaluated at a time, which bounds the memory.
-# Powers of two scale a linear term without round-off. The small one brings out a constant, the large
-# one a weak higher power, and the sign a magnitude.
-_FACTORS = (1.0, 2.0**-40, -(2.0**40))
+_ACROSS = 7  # A sensor with a radius samples a grid of so many points across. Odd, so one is its centre.
 _MISMATCH = 1e-8  # Beyond this share of a reading's terms, round-off is no explanation.
 
 
@@ -84,7 +83,7 @@ class Probes:
 
     def _rows(self, named: Sequence[tuple[str, Any]], which: Array, points: Array, radius: float) -> Sparse:
         """In NGSolve's coefficients, for sensors that each read the expression `named[which]`."""
-        mesh, space = self._state.mesh, self._state.ngsolve
+        mesh = self._state.mesh
         sensors, elements, local, weights = _samples(mesh, points, radius)
         # NGSolve evaluates neighbours in one element together.
         order = np.lexsort([sensors, elements, which[sensors]])
@@ -101,15 +100,7 @@ class Probes:
             self._field.vec.FV().NumPy()[:] = coefficients
             return np.add.reduceat(weights * np.concatenate([_values(*part) for part in parts]), runs)
 
-        used, element_of_run = np.unique(elements[runs], return_inverse=True)
-        dofs = _dofs_by_colour(space, used)
-        size = space.ndof * space.dim
-        values = np.column_stack([read(_indicator(column, size)) for column in dofs.T])
-        dofs = dofs[element_of_run]
-        present = dofs >= 0
-        by_run = sparse.csr_array(
-            (values[present], (np.nonzero(present)[0], dofs[present])), (len(runs), size)
-        )
+        by_run = _matrix_of(read, self._state.ngsolve, elements[runs])
         if len(faulty := _nonlinear(by_run, read)):
             kind, _ = named[which[sensors[runs[faulty[0]]]]]
             raise InputError(
@@ -132,7 +123,7 @@ def probe_matrix(space: Space, points: Array, radius: float) -> Sparse:
 
 def _stencil(dimension: int, radius: float) -> tuple[Array, Array]:
     """The offsets at which a sensor samples, and their weights."""
-    steps = np.arange(-3, 4) / 3.5 if radius else np.zeros(1)
+    steps = (np.arange(_ACROSS) - _ACROSS // 2) / (_ACROSS / 2) if radius else np.zeros(1)
     offsets = np.array(list(itertools.product(steps, repeat=dimension)))
     offsets = offsets[(offsets**2).sum(1) < 1]
     return radius * offsets, (1 - (offsets**2).sum(1)) ** 2
@@ -176,6 +167,16 @@ def _values(kind: str, expression: Any, places: Array) -> Array:
     return values.real
 
 
+def _matrix_of(read: Callable[[Array], Array], space: Any, elements: Array) -> Sparse:
+    """The matrix of a linear `read`, whose value i depends only on the coefficients of `elements[i]`."""
+    used, element_of_row = np.unique(elements, return_inverse=True)
+    dofs, size = _dofs_by_colour(space, used), coefficient_count(space)
+    values = np.column_stack([read(_indicator(column, size)) for column in dofs.T])
+    dofs = dofs[element_of_row]
+    present = dofs >= 0
+    return sparse.csr_array((values[present], (np.nonzero(present)[0], dofs[present])), (len(elements), size))
+
+
 def _dofs_by_colour(space: Any, elements: Array) -> Array:
     """A row for each element with its coefficients' numbers. Each keeps to one column; gaps are negative."""
     holders = defaultdict(list)
@@ -188,7 +189,7 @@ def _dofs_by_colour(space: Any, elements: Array) -> Array:
             barred = 0
             for row in rows:
                 barred |= taken[row]
-            free = ~barred & (barred + 1)
+            free = ~barred & (barred + 1)  # The lowest bit that is not set.
             for row in rows:
                 taken[row] |= free
                 entries.append((row, free.bit_length() - 1, dof))
@@ -210,5 +211,7 @@ def _nonlinear(rows: Sparse, read: Callable[[Array], Array]) -> Array:
     vector = np.random.default_rng(0).uniform(-1, 1, rows.shape[1])
     with np.errstate(all="ignore"):
         expected, sizes = rows @ vector, abs(rows) @ np.abs(vector)
-        errors = np.array([np.abs(read(factor * vector) / factor - expected) for factor in _FACTORS])
+        errors = np.array(
+            [np.abs(read(factor * vector) / factor - expected) for factor in (1.0, *TRIAL_FACTORS)]
+        )
     return np.flatnonzero(~(errors <= _MISMATCH * sizes).all(0))

@@ -16,7 +16,7 @@ from scipy import sparse
 from oedkit.core.arrays import Array, Sparse
 from oedkit.core.errors import InputError
 from oedkit.core.space import ParameterSpace
-from oedkit.fem.assembly import has_jumps
+from oedkit.fem.assembly import has_jumps, tested_terms
 from oedkit.fem.space import Space
 from oedkit.fem.state import StateSpace
 from oedkit.fem.unknown import nodes_in_whole
@@ -112,13 +112,9 @@ def _form(space: Any, integrals: Any, degree: int) -> Any:
     if not isinstance(integrals, ngsolve.comp.SumOfIntegrals):
         raise InputError("`residual` must return integrals, such as (grad(u) * grad(v) - s * v) * dx")
     form = ngsolve.BilinearForm(space, check_unused=False)
-    for integral in integrals:
-        if integral.coef.is_complex or integral.coef.dim != 1:
-            raise InputError("each integrand of the residual must be one real number")
-        if not list((integral.coef * ngsolve.dx).GetProxies(trial=False)):
-            if str(integral.coef).startswith("Zero"):
-                continue
-            raise InputError("each term of the residual needs the test function v as a factor")
+    if any(integral.coef.is_complex or integral.coef.dim != 1 for integral in integrals):
+        raise InputError("each integrand of the residual must be one real number")
+    for integral in tested_terms(integrals, "the residual"):
         try:
             form += integral.coef * integral.symbol
         except NgException as error:

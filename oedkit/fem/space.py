@@ -1,5 +1,6 @@
 """Continuous piecewise polynomials, stored as their values at the Lagrange nodes."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, TypeAlias
@@ -21,30 +22,69 @@ Form: TypeAlias = Callable[[Any, Any], Any]
 Held: TypeAlias = Names | Mapping[str, str | int | Sequence[str | int]]
 """Boundaries where the whole state is held, or a table from a boundary to the components held there."""
 
-
-def shared_cells(nodes: Array) -> Sparse:
-    """Non-zero where two nodes stand in one row of `nodes`."""
-    rows = (np.ones(nodes.size), nodes.ravel(), nodes.shape[1] * np.arange(len(nodes) + 1))
-    incidence = sparse.csr_array(rows)
-    return (incidence.T @ incidence).tocsr()
+HIGHEST_ORDER = 4  # The nodes are evenly spaced, which conditions the basis ever worse as the order rises.
+_ZERO = (
+    1e-10  # In the change of basis, a smaller entry is the round-off of a zero, and would fill the matrices.
+)
 
 
-class Space(ParameterSpace):
+class NodalSpace(ParameterSpace, ABC):
+    """Values at the Lagrange nodes of some simplices: a mesh's cells, or its facets on a boundary."""
+
+    mesh: Mesh
+    order: int
+    coordinates: Array
+    cell_nodes: Array
+
+    @property
+    @abstractmethod
+    def _simplices(self) -> Array:
+        """For each cell, the numbers of its corners among the mesh's points."""
+
+    @property
+    def cells(self) -> Array:
+        corners = self._simplices.shape[1]
+        return self.cell_nodes[:, subdivision(corners - 1, self.order)].reshape(-1, corners)
+
+    @cached_property
+    def pattern(self) -> Sparse:
+        """Non-zero where two nodes share a cell."""
+        nodes = self.cell_nodes
+        starts = nodes.shape[1] * np.arange(len(nodes) + 1)
+        incidence = sparse.csr_array((np.ones(nodes.size), nodes.ravel(), starts))
+        return (incidence.T @ incidence).tocsr()
+
+    @cached_property
+    def node_spacing(self) -> Array:
+        """For each cell, the mean distance between neighbouring nodes along its edges."""
+        corners = self.mesh.points[self._simplices]
+        first, second = np.triu_indices(corners.shape[1], 1)
+        return np.linalg.norm(corners[:, first] - corners[:, second], axis=2).mean(1) / self.order
+
+    @cached_property
+    def cell_volumes(self) -> Array:
+        """The length, area or volume of each cell."""
+        return measures(self.mesh.points[self._simplices])
+
+    @cached_property
+    def mass_factor(self) -> Cholesky:
+        """The Cholesky factor of the mass matrix."""
+        return Cholesky(self.mass, self.coordinates)
+
+    def solve_mass(self, block: Array) -> Array:
+        return self.mass_factor.solve(block)
+
+
+class Space(NodalSpace):
     """NGSolve's H1 space, in the nodal basis.
 
     NGSolve's own coefficients are hierarchical. Every array here holds values at `coordinates`
     instead, so fields can be plotted, exported and given by users as they are.
     """
 
-    coordinates: Array
-
     def __init__(self, mesh: Mesh, order: int) -> None:
         self.mesh, self.order = mesh, order
-        # A node is known by its cell's corners, each listed as often as its barycentric weight.
-        repeated = np.array(
-            [np.repeat(np.arange(len(node)), node) for node in lattice(mesh.dimension, order)]
-        )
-        keys = np.sort(mesh.cells[:, repeated], axis=2).reshape(-1, order)
+        keys = _node_keys(mesh.cells, order).reshape(-1, order)
         first, numbers = number_rows(np.column_stack([keys[:, 0] != keys[:, -1], keys]))
         self._keys = keys[first]
         self.cell_nodes = numbers.reshape(len(mesh.cells), -1)
@@ -62,40 +102,11 @@ class Space(ParameterSpace):
         return self.matrix(lambda u, v: u * v * ngsolve.dx)
 
     @property
-    def cells(self) -> Array:
-        pieces = subdivision(self.mesh.dimension, self.order)
-        return self.cell_nodes[:, pieces].reshape(-1, self.mesh.dimension + 1)
-
-    @cached_property
-    def pattern(self) -> Sparse:
-        """Non-zero where two nodes share a cell."""
-        return shared_cells(self.cell_nodes)
-
-    @cached_property
-    def node_spacing(self) -> Array:
-        """For each of the mesh's cells, the mean distance between neighbouring nodes along its edges."""
-        corners = self.mesh.points[self.mesh.cells]
-        first, second = np.triu_indices(corners.shape[1], 1)
-        return np.linalg.norm(corners[:, first] - corners[:, second], axis=2).mean(1) / self.order
-
-    @cached_property
-    def cell_volumes(self) -> Array:
-        """The area or volume of each of the mesh's cells."""
-        return measures(self.mesh.points[self.mesh.cells])
-
-    def region_names(self) -> Sequence[str]:
-        return list(self.mesh.regions)
+    def _simplices(self) -> Array:
+        return self.mesh.cells
 
     def region_mass(self, region: str | Sequence[str]) -> Sparse:
         return self.matrix(lambda u, v: u * v * self.mesh.dx(region))
-
-    def solve_mass(self, block: Array) -> Array:
-        return self.mass_factor.solve(block)
-
-    @cached_property
-    def mass_factor(self) -> Cholesky:
-        """The Cholesky factor of the mass matrix."""
-        return Cholesky(self.mass, self.coordinates)
 
     def matrix(self, form: Form) -> Sparse:
         """Assemble a weak form, real or complex, which must be bilinear. Rows belong to the test function."""
@@ -146,11 +157,9 @@ class Space(ParameterSpace):
 
     def facet_nodes(self, boundaries: Names) -> Array:
         """The nodes of each facet on these boundaries."""
-        local = lattice(self.mesh.dimension - 1, self.order)
-        repeated = np.array([np.repeat(np.arange(len(node)), node) for node in local])
-        keys = np.sort(self.mesh.facets_on(boundaries)[:, repeated], axis=2).reshape(-1, self.order)
-        first, numbers = number_rows(np.vstack([self._keys, keys]))
-        return first[numbers[self.size :]].reshape(-1, len(local))
+        keys = _node_keys(self.mesh.facets_on(boundaries), self.order)
+        first, numbers = number_rows(np.vstack([self._keys, keys.reshape(-1, self.order)]))
+        return first[numbers[self.size :]].reshape(keys.shape[:2])
 
     @cached_property
     def ngsolve(self) -> Any:
@@ -170,10 +179,16 @@ class Space(ParameterSpace):
             [list(space.GetFE(ids[example]).CalcShape(*point)) for point in points] for example in examples
         ]
         inverses = np.linalg.inv(shapes)
-        inverses[np.abs(inverses) < 1e-10] = 0
+        inverses[np.abs(inverses) < _ZERO] = 0
         element, local = np.divmod(np.unique(dofs, return_index=True)[1], dofs.shape[1])
         values, nodes = inverses[kinds[element], local], self.cell_nodes[mesh.elements[element]]
         starts = values.shape[1] * np.arange(len(values) + 1)
         matrix = sparse.csr_array((values.ravel(), nodes.ravel(), starts), shape=(space.ndof, self.size))
         matrix.eliminate_zeros()
         return matrix
+
+
+def _node_keys(simplices: Array, order: int) -> Array:
+    """What identifies each node of each simplex: the corners, each as often as its barycentric weight."""
+    repeats = [np.repeat(np.arange(len(node)), node) for node in lattice(simplices.shape[1] - 1, order)]
+    return np.sort(simplices[:, np.array(repeats)], axis=2)

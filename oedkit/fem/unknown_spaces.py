@@ -11,20 +11,17 @@ from scipy import sparse
 from oedkit.core.arrays import Array, Sparse, real_array
 from oedkit.core.errors import InputError
 from oedkit.core.space import ParameterSpace, Patches
-from oedkit.fem.space import Form, Space, shared_cells
+from oedkit.fem.space import Form, NodalSpace, Space
 from oedkit.geometry.mesh import Mesh, Names
 from oedkit.geometry.placement import in_region
-from oedkit.geometry.simplex import measures, subdivision
-from oedkit.linalg.cholesky import Cholesky
+from oedkit.geometry.simplex import measures
 
 
-class BoundarySpace(ParameterSpace):
+class BoundarySpace(NodalSpace):
     """Continuous piecewise polynomials on some boundaries of a mesh, as values at `coordinates`.
 
     Its cells are the mesh's facets there: segments or triangles.
     """
-
-    coordinates: Array
 
     def __init__(self, mesh: Mesh, order: int, boundaries: Names) -> None:
         self.mesh, self.order, self.boundaries = mesh, order, boundaries
@@ -63,48 +60,17 @@ class BoundarySpace(ParameterSpace):
     def mass(self) -> Sparse:
         return self.matrix(lambda u, v: u * v * self.measure)
 
-    @cached_property
-    def mass_factor(self) -> Cholesky:
-        """The Cholesky factor of the mass matrix."""
-        return Cholesky(self.mass, self.coordinates)
-
-    def solve_mass(self, block: Array) -> Array:
-        return self.mass_factor.solve(block)
-
-    def region_names(self) -> Sequence[str]:
-        return [self.boundaries] if isinstance(self.boundaries, str) else self.boundaries
-
     def region_mass(self, region: str | Sequence[str]) -> Sparse:
         """The mass matrix of the part that lies on these boundaries."""
         return self.matrix(lambda u, v: u * v * self._shared_measure(region))
-
-    @property
-    def cells(self) -> Array:
-        return self.cell_nodes[:, subdivision(self.dimension, self.order)].reshape(-1, self.dimension + 1)
-
-    @cached_property
-    def pattern(self) -> Sparse:
-        """Non-zero where two nodes share a cell."""
-        return shared_cells(self.cell_nodes)
-
-    @cached_property
-    def cell_volumes(self) -> Array:
-        """The length or area of each cell."""
-        return measures(self._corners)
-
-    @cached_property
-    def node_spacing(self) -> Array:
-        """For each cell, the mean distance between neighbouring nodes along its edges."""
-        corners = self._corners
-        return np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).mean(1) / self.order
 
     @cached_property
     def _whole(self) -> Space:
         return Space(self.mesh, self.order)
 
     @property
-    def _corners(self) -> Array:
-        return self.mesh.points[self.mesh.facets_on(self.boundaries)]
+    def _simplices(self) -> Array:
+        return self.mesh.facets_on(self.boundaries)
 
     def _shared_measure(self, boundaries: Names) -> Any:
         shared = self.mesh.boundary(self.boundaries) * self.mesh.boundary(boundaries)

@@ -15,8 +15,22 @@ from oedkit.core.space import Candidates, ParameterSpace
 from oedkit.models.matrix import Meshless, MeshlessModel
 
 
+class _Sized(Meshless):
+    """The unknown and the candidates, from a stated (rows, parameters)."""
+
+    size: tuple[int, int]
+
+    @cached_property
+    def space(self) -> ParameterSpace:
+        return self._space(self.size[1])
+
+    @cached_property
+    def candidates(self) -> Candidates:
+        return self._candidates(self.size[0])
+
+
 @attrs.frozen
-class FunctionModel(MeshlessModel):
+class FunctionModel(_Sized, MeshlessModel):
     """F as two functions of one vector each: F s, and the plain transpose Fᵀ g.
 
     `size` is (rows, parameters). With `blocks=True` the functions take blocks of columns.
@@ -35,14 +49,6 @@ class FunctionModel(MeshlessModel):
         except NotImplementedError:
             raise InputError("the LinearOperator needs `rmatvec`, the transpose") from None
         return cls(operator.matmat, operator.rmatmat, operator.shape, blocks=True, **options)
-
-    @cached_property
-    def space(self) -> ParameterSpace:
-        return self._space(self.size[1])
-
-    @cached_property
-    def candidates(self) -> Candidates:
-        return self._candidates(self.size[0])
 
     def apply(self, parameters: Array) -> Array:
         return self._on_block(self.function, parameters)
@@ -63,7 +69,7 @@ class FunctionModel(MeshlessModel):
 
 
 @attrs.frozen
-class NonlinearFunctionModel(Meshless, NonlinearModel):
+class NonlinearFunctionModel(_Sized, NonlinearModel):
     """A nonlinear model as two functions of the parameters: the readings, and their Jacobian.
 
     The Jacobian is an array, a sparse matrix, or a SciPy `LinearOperator` with `matvec` and `rmatvec`.
@@ -73,14 +79,6 @@ class NonlinearFunctionModel(Meshless, NonlinearModel):
     function: Callable[[Array], Array]
     jacobian: Callable[[Array], Any]
     size: tuple[int, int]
-
-    @cached_property
-    def space(self) -> ParameterSpace:
-        return self._space(self.size[1])
-
-    @cached_property
-    def candidates(self) -> Candidates:
-        return self._candidates(self.size[0])
 
     def evaluate(self, parameters: Array) -> Array:
         return self.function(parameters)

@@ -70,12 +70,8 @@ class Sensors:
         `known` is the model's `sensor_kinds`. Without it, kinds are mere labels. Where the state is
         `scalar`, a file's column that names none of them is taken to describe something else.
         """
-        if scalar and known and is_table(self.file) and sites.kinds and set(sites.kinds).isdisjoint(known):
-            notify(
-                f"the column `kind` names none of this model's kinds ({listing(known)}), so it is ignored "
-                f"and all sensors read {next(iter(known))}."
-            )
-            sites = attrs.evolve(sites, kinds=None)
+        if scalar and known:
+            sites = self._without_foreign_kinds(sites, known)
         found = self._with_each_kind(sites)
         if known:
             self._check_angles(sites, known)
@@ -85,11 +81,7 @@ class Sensors:
             if self.kinds is not None:
                 raise InputError(f"{cause}. Remove the key `kinds`.")
             notify(f"{cause}. The column `kind` serves as a label only.")
-        if self.cost is None:
-            return found
-        if found.costs is not None:
-            raise InputError("give only one of the key `cost` and a column of costs")
-        return attrs.evolve(found, costs=found.by_kind(self.cost, "cost"))
+        return self._with_costs(found)
 
     def sites(self, dimension: int | None = None) -> Candidates:
         """The rows of the file or the points, before `kinds` and `cost` apply."""
@@ -125,6 +117,22 @@ class Sensors:
     @property
     def _kinds(self) -> Sequence[str]:
         return [self.kinds] if isinstance(self.kinds, str) else self.kinds or ()
+
+    def _without_foreign_kinds(self, sites: Candidates, known: Mapping[str, bool]) -> Candidates:
+        if not (is_table(self.file) and sites.kinds and set(sites.kinds).isdisjoint(known)):
+            return sites
+        notify(
+            f"the column `kind` names none of this model's kinds ({listing(known)}), so it is ignored "
+            f"and all sensors read {next(iter(known))}."
+        )
+        return attrs.evolve(sites, kinds=None)
+
+    def _with_costs(self, candidates: Candidates) -> Candidates:
+        if self.cost is None:
+            return candidates
+        if candidates.costs is not None:
+            raise InputError("give only one of the key `cost` and a column of costs")
+        return attrs.evolve(candidates, costs=candidates.by_kind(self.cost, "cost"))
 
     def _check_angles(self, sites: Candidates, known: Mapping[str, bool]) -> None:
         """Give a notice for an angle that was meant for a kind without a direction."""

@@ -16,7 +16,10 @@ from oedkit.testing.contracts import CONTRACTS, Contract, ContractError
 from oedkit.testing.strategies import HypothesisDraw
 from oedkit.threads import serial_blas
 
-_PROFILES = {"quick": 15, "deep": 300}
+_PROFILES = {
+    "quick": 15,
+    "deep": 300,
+}  # Cases for each check: for every commit, and for a search now and then.
 
 
 @attrs.frozen

@@ -20,10 +20,19 @@ from oedkit.core.prior import Prior
 from oedkit.core.settings import Draw
 from oedkit.core.shortcuts import rows_of
 from oedkit.models.matrix import MatrixModel
-from oedkit.testing.strategies import FactorPrior, draw_experiment, draw_problem
+from oedkit.testing.strategies import FactorPrior, draw_experiment, draw_problem, draw_product
 
 Contract = Callable[[Any, Draw], None]
-_ADJOINT_TOLERANCE = 1e-11
+
+_ADJOINT_TOLERANCE = 1e-11  # The transpose of the discrete map is exact, so only round-off is allowed.
+_TOLERANCE = 1e-9  # Relative, between two ways to one result. Their round-off differs, and solves amplify it.
+_NEARLY = 1e-3  # A smaller error is one of discretization or of a solver. A missing term gives a larger one.
+_STANDARD_ERRORS = 6  # An estimate by probes is never this far off by chance, in any of its many entries.
+_ROW_ROUND_OFF = 1e-12  # Of a row's norm: what forming Q R may add to the row's stated error.
+_BOUND_ROUND_OFF = 1e-10  # Of the optimum, which enumeration and a bound work out in different ways.
+_ZERO_VALUE = 1e-14  # The round-off of a value that is zero, where no relative tolerance applies.
+_WEIGHT_STEP = 1e-5  # About the cube root of round-off, at which central differences do best.
+_SLOPE_TOLERANCE = 1e-5  # Of the gradient: far above the error of those differences, and below a wrong term.
 _TAYLOR_TOLERANCE = 1e-4  # Central differences reach this even through a solver that keeps 7 digits.
 _TAYLOR_STEPS = 10.0 ** -np.arange(1, 8)  # The best depends on the curvature and on the solver's noise.
 _READING_ROUND_OFF = 1e-13  # A change below this share of the readings says nothing of the Jacobian.
@@ -50,29 +59,33 @@ def _dot_test(model: ForwardModel, s: Array, g: Array, tolerance: float) -> floa
     error = float(np.abs(left - right).max() / (scale or 1))
     if error <= tolerance:
         return error
+    raise ContractError(
+        f"⟨F s, g⟩ and ⟨s, F* g⟩ differ by {error:.1e}, relative; {tolerance:g} is allowed. "
+        + _likely_cause(model, s, back, left, error)
+    )
+
+
+def _likely_cause(model: ForwardModel, s: Array, back: Array, left: Array, error: float) -> str:
+    """Which of the usual slips explains why `left`, ⟨F s, g⟩, is not ⟨s, back⟩."""
+    mass = model.space.mass
+    right = s.T @ (mass @ back)
 
     def matches(other: Array) -> bool:
-        return bool(np.abs(left - other).max() <= 1e-3 * np.abs(left - right).max())
+        return bool(np.abs(left - other).max() <= _NEARLY * np.abs(left - right).max())
 
     method = "apply_adjoint" if isinstance(model, Adjoint) else "apply_transpose"
     ratio = np.vdot(left, right) / (np.vdot(left, left) or 1)
     if matches(-right):
-        hint = f"{method} has the wrong sign."
-    elif matches(s.T @ back):
-        hint = f"{method} lacks a solve with the mass matrix M: the adjoint is F* = M⁻¹ Fᵀ."
-    elif matches((mass @ s).T @ (mass @ back)):
-        hint = f"{method} has one solve with the mass matrix M too many; the base class applies M⁻¹ to Fᵀ."
-    elif ratio and matches(right / ratio):
-        hint = f"{method} is too large by the factor {ratio:.9g}."
-    elif error < 1e-3:
-        hint = "It is nearly right. Transpose the discrete forward map itself, and tighten iterative solvers."
-    else:
-        hint = (
-            f"{method} does not fit apply. Check for a missing transpose or mass matrix, and the row order."
-        )
-    raise ContractError(
-        f"⟨F s, g⟩ and ⟨s, F* g⟩ differ by {error:.1e}, relative; {tolerance:g} is allowed. {hint}"
-    )
+        return f"{method} has the wrong sign."
+    if matches(s.T @ back):
+        return f"{method} lacks a solve with the mass matrix M: the adjoint is F* = M⁻¹ Fᵀ."
+    if matches((mass @ s).T @ (mass @ back)):
+        return f"{method} has one solve with the mass matrix M too many; the base class applies M⁻¹ to Fᵀ."
+    if ratio and matches(right / ratio):
+        return f"{method} is too large by the factor {ratio:.9g}."
+    if error < _NEARLY:
+        return "It is nearly right. Transpose the discrete forward map itself, and tighten iterative solvers."
+    return f"{method} does not fit apply. Check for a missing transpose or mass matrix, and the row order."
 
 
 def _instance(subject: Any, draw: Draw, *context: Any) -> Any:
@@ -82,12 +95,14 @@ def _instance(subject: Any, draw: Draw, *context: Any) -> Any:
 def _model(subject: Any, draw: Draw) -> ForwardModel:
     """A linear model, or the Jacobian of a nonlinear one at a drawn point."""
     model = _with_kinds(subject, draw)
-    return model.linearized(_point(model, draw)) if isinstance(model, NonlinearModel) else model
+    return (
+        model.linearized(_fractions(draw, model.space.size)) if isinstance(model, NonlinearModel) else model
+    )
 
 
-def _point(model: NonlinearModel, draw: Draw) -> Array:
-    """Parameters from 0.1 to 0.9, at which logarithms, roots and fractions are all defined."""
-    return 0.5 + 0.4 * np.sin(draw.normal(model.space.size))
+def _fractions(draw: Draw, size: int) -> Array:
+    """Parameters or weights from 0.1 to 0.9, at which logarithms, roots and fractions are all defined."""
+    return 0.5 + 0.4 * np.sin(draw.normal(size))
 
 
 def _with_kinds(subject: Any, draw: Draw) -> Any:
@@ -126,7 +141,7 @@ def _require(condition: Any, message: str) -> None:
 
 
 def _require_close(
-    actual: Any, expected: Any, message: str, tolerance: float = 1e-9, slack: Any = 0.0
+    actual: Any, expected: Any, message: str, tolerance: float = _TOLERANCE, slack: Any = 0.0
 ) -> None:
     error, scale = np.abs(actual - expected), np.abs(expected).max()
     _require(
@@ -147,7 +162,9 @@ def linearity(subject: Any, draw: Draw) -> None:
         images = function(np.column_stack([block, block @ weights]))
         message = f"{function.__name__} is not linear; is there a known source or a boundary value in it?"
         message += " Their effect belongs in `offset`"
-        _require_close(images[:, 3], images[:, :3] @ weights, message, slack=1e-9 * np.abs(images).max())
+        _require_close(
+            images[:, 3], images[:, :3] @ weights, message, slack=_TOLERANCE * np.abs(images).max()
+        )
 
 
 def blocks_match_columns(subject: Any, draw: Draw) -> None:
@@ -182,7 +199,7 @@ def offset(subject: Any, draw: Draw) -> None:
 
 def taylor(subject: Any, draw: Draw) -> None:
     model = _with_kinds(subject, draw)
-    point, direction = _point(model, draw), np.cos(2 * draw.normal(model.space.size))
+    point, direction = _fractions(draw, model.space.size), np.cos(2 * draw.normal(model.space.size))
     slope, errors = model.linearized(point).forward(direction), list[float]()
     for step in _TAYLOR_STEPS:
         above, below = (np.ravel(model.evaluate(point + sign * step * direction)) for sign in (1, -1))
@@ -202,7 +219,7 @@ def taylor(subject: Any, draw: Draw) -> None:
 
 def pinned_readings(subject: Any, draw: Draw) -> None:
     model = _with_kinds(subject, draw)
-    point = _point(model, draw)
+    point = _fractions(draw, model.space.size)
     message = "the pinned model reads otherwise, so the cache could return a wrong result"
     _require_close(model.pinned().evaluate(point), model.evaluate(point), message)
 
@@ -219,7 +236,8 @@ def positivity(subject: Any, draw: Draw) -> None:
     block = _vectors(draw, prior.space.size)
     energies = np.linalg.eigvalsh(block.T @ prior.factor(prior.factor_transpose(block)))
     _require(
-        energies[0] >= -1e-9 * energies[-1], f"the covariance is indefinite: vᵀ L Lᵀ v = {energies[0]:.3g}"
+        energies[0] >= -_TOLERANCE * energies[-1],
+        f"the covariance is indefinite: vᵀ L Lᵀ v = {energies[0]:.3g}",
     )
     _require(prior.variance().value.min() >= 0, "a variance is negative")
     mean = np.asarray(prior.mean_vector)
@@ -235,16 +253,13 @@ def trace(subject: Any, draw: Draw) -> None:
         (prior.trace(), np.vdot(L, prior.space.mass @ L), "trace() is not tr(M L Lᵀ)"),
         (prior.variance(), squared_rows(L), "variance() is not the diagonal of L Lᵀ"),
     ):
-        _require_close(value, exact, message, slack=6 * error)
+        _require_close(value, exact, message, slack=_STANDARD_ERRORS * error)
 
 
 def stated_error(subject: Any, draw: Draw) -> None:
-    rows, size = draw.integer(1, 60), draw.integer(1, 60)
-    decay = draw.number(0.2, 1) ** np.arange(min(rows, size))
-    strength = 10.0 ** (draw.choice(0, 3) * draw.normal(rows, 1))
-    forward = strength * (draw.normal(rows, len(decay)) * decay) @ draw.normal(len(decay), size)
+    forward, factor = draw_product(draw)
     model = MatrixModel(**{"forward": forward})
-    prior = FactorPrior(model.space, draw.normal(size, draw.integer(1, 60)))
+    prior = FactorPrior(model.space, factor)
     found = _instance(subject, draw).factorize(model, prior, np.random.default_rng(draw.integer(0, 99)))
     _require(
         found.solves == model.solves.total(),
@@ -255,7 +270,8 @@ def stated_error(subject: Any, draw: Draw) -> None:
     errors, norms = (np.sqrt(squared_rows(matrix)) for matrix in (exact - (found.Q @ found.R).T, exact))
     excess = (errors - found.row_errors) / norms
     _require(
-        excess.max() <= 1e-12, f"row {excess.argmax()} has an error {excess.max():.1e} above the stated one"
+        excess.max() <= _ROW_ROUND_OFF,
+        f"row {excess.argmax()} has an error {excess.max():.1e} above the stated one",
     )
 
 
@@ -264,7 +280,7 @@ def feasibility(subject: Any, draw: Draw) -> None:
     (problem, budget), seed = draw_problem(draw, optimizer.honours), draw.integer(0, 99)
     design = optimizer.optimize(problem, budget, seed=seed)  # This checks the size and the constraints.
     _require_close(
-        design.value, problem.value(design.sensors), "the value is not that of the sensors", slack=1e-14
+        design.value, problem.value(design.sensors), "the value is not that of the sensors", slack=_ZERO_VALUE
     )
     again = optimizer.optimize(problem, budget, seed=seed)
     _require(
@@ -279,18 +295,18 @@ def bound(subject: Any, draw: Draw) -> None:
     claimed = optimizer.optimize(problem, budget).lower_bound
     every = itertools.combinations(range(problem.size), budget)
     best = min(problem.value(sensors) for sensors in every if not problem.constraints.violation(sensors))
-    valid = claimed is None or claimed <= best + 1e-10 * abs(best) + 1e-14
+    valid = claimed is None or claimed <= best + _BOUND_ROUND_OFF * abs(best) + _ZERO_VALUE
     _require(valid, f"the lower bound {claimed} exceeds the optimum {best}, found by enumeration")
 
 
 def derivatives(subject: Any, draw: Draw) -> None:
     experiment = draw_experiment(draw)
     problem = experiment.problem(_instance(subject, draw, experiment.model.space))
-    every, step = np.arange(problem.size), 1e-5
-    weights, direction = 0.5 + 0.4 * np.sin(draw.normal(problem.size)), np.cos(draw.normal(problem.size))
+    every, step = np.arange(problem.size), _WEIGHT_STEP
+    weights, direction = _fractions(draw, problem.size), np.cos(draw.normal(problem.size))
     here, above, below = (problem.at(every, weights + sign * step * direction) for sign in (0, 1, -1))
     gradient, hessian = here.gradient(every), here.hessian(every)
-    slack = 1e-5 * np.abs(gradient).max() + 1e-9 * (abs(here.value) or 1)
+    slack = _SLOPE_TOLERANCE * np.abs(gradient).max() + _TOLERANCE * (abs(here.value) or 1)
     difference = (above.value - below.value) / (2 * step)
     _require_close(gradient @ direction, difference, "the gradient does not match the values", slack=slack)
     difference = (above.gradient(every) - below.gradient(every)) / (2 * step)

@@ -5,6 +5,7 @@ from typing import Any
 import attrs
 import numpy as np
 from hypothesis import strategies as st
+from scipy.spatial.distance import pdist
 
 from oedkit.core.arrays import Array
 from oedkit.core.constraints import KINDS
@@ -17,6 +18,9 @@ from oedkit.inference.noise import Noise
 from oedkit.models.matrix import MatrixModel
 from oedkit.models.sensors import Sensors
 
+_GRID = 1000  # Numbers are drawn from a grid, since floats such as 1e-300 would test underflow alone.
+_SEEDS = 2**16  # An array is drawn by its seed, so that Hypothesis has one number to shrink.
+
 
 class HypothesisDraw:
     """`Draw`, on top of a Hypothesis draw function."""
@@ -28,8 +32,7 @@ class HypothesisDraw:
         return self._draw(strategy)
 
     def number(self, low: float, high: float) -> float:
-        # A fine grid, because floats such as 1e-300 would test underflow and not the component.
-        return low + (high - low) * self.integer(0, 1000) / 1000
+        return low + (high - low) * self.integer(0, _GRID) / _GRID
 
     def integer(self, low: int, high: int) -> int:
         return self(st.integers(low, high))
@@ -38,7 +41,7 @@ class HypothesisDraw:
         return values[self.integer(0, len(values) - 1)]
 
     def normal(self, *shape: int) -> Array:
-        return np.random.default_rng([self.integer(0, 2**16), *shape]).standard_normal(shape)
+        return np.random.default_rng([self.integer(0, _SEEDS), *shape]).standard_normal(shape)
 
 
 def instances(cls: Any) -> st.SearchStrategy[Any]:
@@ -68,6 +71,15 @@ class FactorPrior(Prior):
         return self.L.T @ block
 
 
+def draw_product(draw: Draw) -> tuple[Array, Array]:
+    """F and L to be factored. F's spectrum may fall or be flat, and its rows may differ by many decades."""
+    rows, size = draw.integer(1, 60), draw.integer(1, 60)
+    decay = draw.number(0.2, 1) ** np.arange(min(rows, size))
+    strength = 10.0 ** (draw.choice(0, 3) * draw.normal(rows, 1))
+    forward = strength * (draw.normal(rows, len(decay)) * decay) @ draw.normal(len(decay), size)
+    return forward, draw.normal(size, draw.integer(1, 60))
+
+
 def draw_experiment(draw: Draw, shared_points: bool = False) -> Experiment:
     """A matrix model with up to 9 sites of up to 3 rows, a prior that may be singular, and any noise."""
     count, q, size = draw.integer(2, 9), draw.choice(1, 1, 2, 3), draw.integer(1, 8)
@@ -85,18 +97,21 @@ def draw_experiment(draw: Draw, shared_points: bool = False) -> Experiment:
     return Experiment(model, FactorPrior(model.space, draw.normal(size, draw.integer(1, 9))), noise)
 
 
+def _hidden_design(draw: Draw, points: Array) -> list[Array]:
+    """Some candidates, no two of them at one point, and the others."""
+    order = np.argsort(draw.normal(len(points)))
+    apart = np.sort(np.unique(points[order], axis=0, return_index=True)[1])
+    return np.split(np.concatenate([order[apart], np.delete(order, apart)]), [draw.integer(0, len(apart))])
+
+
 def draw_constraints(draw: Draw, sites: Candidates, kinds: frozenset[str]) -> tuple[dict[str, Any], int]:
     """Constraints that some hidden design meets, and that design's budget."""
     assert sites.points is not None and sites.costs is not None
-    order = np.argsort(draw.normal(sites.count))
-    apart = np.sort(np.unique(sites.points[order], axis=0, return_index=True)[1])
-    order, budget = np.concatenate([order[apart], np.delete(order, apart)]), draw.integer(0, len(apart))
-    inside, outside = order[:budget], order[budget:]
-    gaps = [np.linalg.norm(sites.points[i] - sites.points[j]) for i in inside for j in inside if i < j]
+    inside, outside = _hidden_design(draw, sites.points)
     rules: dict[str, Any] = {
         "require": inside[: draw.integer(1, 2)].tolist(),
         "forbid": outside[: draw.integer(1, 2)].tolist(),
-        "min_distance": float(min(gaps, default=1.0)),
+        "min_distance": float(min(pdist(sites.points[inside]), default=1.0)),
         "total_cost": float(sites.costs[inside].sum()) * draw.number(1, 1.3),
     }
     rules = {kind: rule for kind, rule in rules.items() if kind in kinds and draw.choice(False, True)}
@@ -109,7 +124,7 @@ def draw_constraints(draw: Draw, sites: Candidates, kinds: frozenset[str]) -> tu
         }
         rules["groups"] = {name: members.tolist() for name, members in groups.items()}
         rules["quotas"] = {name: int(np.isin(members, inside).sum()) for name, members in groups.items()}
-    return rules, budget
+    return rules, len(inside)
 
 
 def draw_problem(draw: Draw, kinds: frozenset[str]) -> tuple[LowRankProblem, int]:

@@ -60,20 +60,11 @@ class SecondOrder(Evolution):
         super().__init__(space, mass, operator, times, initial is not None, fixed)
         self._damping_form = damping
         self._damping = self._matrix(damping) if damping else 0 * self._mass
-        if any(np.iscomplexobj(matrix) for matrix in (self._mass, self._damping, self._operator)):
-            raise InputError("SecondOrder needs real forms")
-        if not (self._mass.diagonal() > 0).any():
-            raise InputError("SecondOrder needs a positive mass")
         self._displaced, self._struck = initial == "displacement", initial == "velocity"
-        if self._displaced and not self._mass.diagonal().all():
-            raise InputError("an initial displacement needs a mass on every part of the state")
+        self._check_forms()
         self._frequency, self._given_step = self._checked_frequency(frequency), step
-        if step is not None and min(step, times[-1]) > self._longest_step(_NOTICED_ERROR):
-            notify(
-                f"the time step {step:g} is too long: it leaves an error of over {_NOTICED_ERROR:.0%} in "
-                f"motions that matter, up to the angular frequency {self._frequency:.3g}. Shorten it to "
-                f"{self._longest_step(_DEFAULT_ERROR):.2g}, leave it out, or state a lower `frequency`."
-            )
+        if step is not None:
+            self._check_step(step)
         check_limit("time_steps", times[-1] / self.step, f"a time step of {self.step:g} gives too many steps")
 
     @property
@@ -117,10 +108,8 @@ class SecondOrder(Evolution):
                     self._solvers, _POLES, _END_WEIGHTS, self._weights[window].T, strict=True
                 )
             ]
-            momentum, force = (
-                _real_sum(np.ones(len(_POLES)), solved),
-                _real_sum(self._step**2 / _POLES, solved),
-            )
+            momentum = _real_sum(np.ones(len(_POLES)), solved)
+            force = _real_sum(self._step**2 / _POLES, solved)
             state += spread @ read.sum(1) - operator @ force
             source += force
         if self._displaced:
@@ -175,6 +164,22 @@ class SecondOrder(Evolution):
         """The values at the times within one step."""
         return start + np.tensordot(self._weights[window], changes, 1).real
 
+    def _check_forms(self) -> None:
+        if any(np.iscomplexobj(matrix) for matrix in (self._mass, self._damping, self._operator)):
+            raise InputError("SecondOrder needs real forms")
+        if not (self._mass.diagonal() > 0).any():
+            raise InputError("SecondOrder needs a positive mass")
+        if self._displaced and not self._mass.diagonal().all():
+            raise InputError("an initial displacement needs a mass on every part of the state")
+
+    def _check_step(self, step: float) -> None:
+        if min(step, self._times[-1]) > self._longest_step(_NOTICED_ERROR):
+            notify(
+                f"the time step {step:g} is too long: it leaves an error of over {_NOTICED_ERROR:.0%} in "
+                f"motions that matter, up to the angular frequency {self._frequency:.3g}. Shorten it to "
+                f"{self._longest_step(_DEFAULT_ERROR):.2g}, leave it out, or state a lower `frequency`."
+            )
+
     def _checked_frequency(self, frequency: float | None) -> float:
         resolved = _RESOLVED * math.sqrt(np.quantile(self._node_rates(self._operator), _FINE_NODES))
         if frequency is not None and frequency > resolved > 0:
@@ -192,10 +197,13 @@ class SecondOrder(Evolution):
     def _longest_step(self, error: float) -> float:
         """That keeps the error of the fastest motion that matters at about this share of its amplitude."""
         first, last = self._times[[0, -1]]
-        within = (error / _READING_ERROR) ** (1 / 5)
+        within = (error / _READING_ERROR) ** (1 / 5)  # ωΔt, from the error of a reading.
         steps = [last]
         if omega := self._frequency:
-            steps.append(min(within, (error / (_STEP_ERROR * omega * last)) ** (1 / 7)) / omega)
+            summed = (error / (_STEP_ERROR * omega * last)) ** (
+                1 / 7
+            )  # ωΔt, from the error of last / Δt steps.
+            steps.append(min(within, summed) / omega)
         if decay := np.quantile(self._node_rates(self._damping), _FINE_NODES):
             # A fast decay needs short steps only if it is read before it has died away.
             steps.append(max(_RESOLVED * within / decay, first / _SETTLING_STEPS))

@@ -25,6 +25,7 @@ class Steady(Propagator):
         self._complex = isinstance(space, State) and space.is_complex
         if self._complex:
             self._matrices = [matrix.astype(complex) for matrix in self._matrices]
+        # A reading is the real part of the value times one of these, so −i gives the imaginary part.
         self._parts = [(1, -1j) if np.iscomplexobj(matrix) else (1,) for matrix in self._matrices]
         labels = labels or (
             ["reading"] if len(forms) == 1 else [f"reading_{i + 1}" for i in range(len(forms))]

@@ -18,6 +18,7 @@ from oedkit.linalg.solvers import Solver
 
 # The step is the user's choice, and published benchmarks take coarse ones. Only a gross error is reported.
 _STEP_TOLERANCE = 0.15
+_ON_STEP = 1e-9  # A time this near a multiple of the step, relatively, misses it by round-off alone.
 
 
 class TimeSteps(Evolution):
@@ -46,9 +47,8 @@ class TimeSteps(Evolution):
             )
         check_limit("time_steps", times[-1] / step, f"a time step of {step:g} gives too many steps")
         self._reading_at = {round(time / step): reading for reading, time in enumerate(times)}
-        if len(self._reading_at) < len(times) or not np.allclose(
-            np.array([*self._reading_at]) * step, times, 1e-9, 0
-        ):
+        reached = np.array([*self._reading_at]) * step
+        if len(reached) < len(times) or not np.allclose(reached, times, rtol=_ON_STEP, atol=0):
             raise InputError(f"each time must be a multiple of the time step {step:g}, got {list(times)}")
         self._step, self._poles = step, galerkin_poles(order)
 

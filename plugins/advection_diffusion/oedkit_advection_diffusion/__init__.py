@@ -1,6 +1,6 @@
 """The initial state or the source of a contaminant that a wind carries. The benchmark is hIPPYlib's."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar, Literal
@@ -37,8 +37,8 @@ class AdvectionDiffusion(fem.FEMModel):
     """
 
     name = "advection_diffusion"
-    shapes: ClassVar[Mapping[str, Callable[[], Any]]] = {"buildings": _buildings}
-    drawn_unknowns: ClassVar[Sequence[str]] = ("boundaries", "points", "zones", "intervals")
+    shapes: ClassVar = {"buildings": _buildings}
+    drawn_unknowns = ("boundaries", "points", "zones", "intervals")
     release: Literal["initial", "continuous"] = oedkit.option(
         "initial", doc="Whether the unknown is u(0), or a source on the right-hand side with u(0) = 0."
     )
@@ -84,7 +84,10 @@ class AdvectionDiffusion(fem.FEMModel):
         return s * v
 
     def _upwind(self, v: Any) -> Any:
-        """τ w·∇v, where τ blends the time that the wind and that diffusion take to cross a cell."""
+        """τ w·∇v, with τ = ((2|w| / h)² + (12κ / h²)²)^(−1/2).
+
+        That has both limits of the τ that is exact for linear elements in 1D: for wind, and for diffusion.
+        """
         h = ngsolve.specialcf.mesh_size / self.order
         rate = ngsolve.sqrt(
             4 * self._velocity * self._velocity / (h * h) + (12 * self.diffusivity / (h * h)) ** 2
@@ -126,4 +129,4 @@ def oedkit_models() -> list[type]:
 
 @oedkit.hookimpl
 def oedkit_examples() -> list[Path]:
-    return sorted((Path(__file__).parent / "examples").glob("*.toml"))
+    return oedkit.examples_beside(__file__)

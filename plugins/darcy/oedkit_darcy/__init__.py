@@ -1,8 +1,8 @@
 """The permeability of an aquifer, seen in the hydraulic head."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any
 
 import attrs
 from ngsolve import dx, exp, grad
@@ -21,7 +21,7 @@ class Darcy(fem.NonlinearFEMModel):
     """
 
     name = "darcy"
-    drawn_unknowns: ClassVar[Sequence[str]] = ("zones",)
+    drawn_unknowns = ("zones",)
     recharge: fem.Field = oedkit.option(0.0, doc="The water that enters, per volume and time.")
 
     def __attrs_post_init__(self) -> None:
@@ -47,4 +47,4 @@ def oedkit_models() -> list[type]:
 
 @oedkit.hookimpl
 def oedkit_examples() -> list[Path]:
-    return sorted((Path(__file__).parent / "examples").glob("*.toml"))
+    return oedkit.examples_beside(__file__)

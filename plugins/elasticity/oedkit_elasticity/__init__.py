@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, ClassVar, Literal
 
@@ -33,9 +33,9 @@ class Elasticity(fem.FEMModel):
     """
 
     name = "elasticity"
-    shapes: ClassVar[Mapping[str, Callable[[], Any]]] = {"beam": _beam}
-    pictured: ClassVar[Sequence[str]] = ("young",)
-    drawn_unknowns: ClassVar[Sequence[str]] = ("boundaries", "points", "zones")
+    shapes: ClassVar = {"beam": _beam}
+    pictured = ("young",)
+    drawn_unknowns = ("boundaries", "points", "zones")
     young: fem.Field = oedkit.option(doc="Young's modulus.", above=0)
     poisson: fem.Field = oedkit.option(doc="Poisson's ratio.", above=-1, at_most=0.5)
     fixed: fem.Fixed = oedkit.option(
@@ -102,4 +102,4 @@ def oedkit_models() -> list[type]:
 
 @oedkit.hookimpl
 def oedkit_examples() -> list[Path]:
-    return sorted((Path(__file__).parent / "examples").glob("*.toml"))
+    return oedkit.examples_beside(__file__)

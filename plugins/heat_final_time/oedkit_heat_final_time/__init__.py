@@ -1,6 +1,6 @@
 """A heat source, seen in the temperature at one final time."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -29,8 +29,8 @@ class HeatFinalTime(fem.HeatModel):
     """Heat from an unknown source, read once."""
 
     name = "heat_final_time"
-    shapes: ClassVar[Mapping[str, Callable[[], Any]]] = {"block": _block}
-    drawn_unknowns: ClassVar[Sequence[str]] = ("boundaries", "points", "zones", "intervals")
+    shapes: ClassVar = {"block": _block}
+    drawn_unknowns = ("boundaries", "points", "zones", "intervals")
     final_time: float = oedkit.option(1.0, doc="When the sensors read.", above=0)
 
     @property
@@ -49,4 +49,4 @@ def oedkit_models() -> list[type]:
 
 @oedkit.hookimpl
 def oedkit_examples() -> list[Path]:
-    return sorted((Path(__file__).parent / "examples").glob("*.toml"))
+    return oedkit.examples_beside(__file__)

@@ -1,6 +1,6 @@
 """A heat source, seen in the temperature at several times."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -26,8 +26,8 @@ class HeatTimeSeries(fem.HeatModel):
     """Heat from an unknown source, read at several times."""
 
     name = "heat_time_series"
-    shapes: ClassVar[Mapping[str, Callable[[], Any]]] = {"wall": _wall}
-    drawn_unknowns: ClassVar[Sequence[str]] = ("boundaries", "points", "zones", "intervals")
+    shapes: ClassVar = {"wall": _wall}
+    drawn_unknowns = ("boundaries", "points", "zones", "intervals")
     times: Sequence[float] = oedkit.option(doc="When the sensors read, in ascending order.", above=0)
 
     @property
@@ -47,5 +47,4 @@ def oedkit_models() -> list[type]:
 
 @oedkit.hookimpl
 def oedkit_examples() -> list[Path]:
-    folder = Path(__file__).parent / "examples"
-    return [*sorted(folder.glob("*.toml")), folder / "office"]
+    return oedkit.examples_beside(__file__)

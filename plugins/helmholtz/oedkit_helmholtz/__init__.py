@@ -1,6 +1,6 @@
 """A sound source, heard at several frequencies. The benchmark follows Aarset, arXiv 2410.16590."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar
@@ -41,9 +41,9 @@ class Helmholtz(fem.FEMModel):
     """
 
     name = "helmholtz"
-    shapes: ClassVar[Mapping[str, Callable[[], Any]]] = {"scatterers": _scatterers}
-    pictured: ClassVar[Sequence[str]] = ("wave_speed",)
-    drawn_unknowns: ClassVar[Sequence[str]] = ("boundaries", "points", "zones")
+    shapes: ClassVar = {"scatterers": _scatterers}
+    pictured = ("wave_speed",)
+    drawn_unknowns = ("boundaries", "points", "zones")
     frequencies: Sequence[float] = oedkit.option(doc="The angular frequencies ω.", above=0)
     wave_speed: fem.Field = oedkit.option(1.0, doc="c.", above=0)
     absorbing: str | Sequence[str] = oedkit.option("exterior", doc="Boundaries with ∂u/∂n = i(ω/c)u.")
@@ -98,4 +98,4 @@ def oedkit_models() -> list[type]:
 
 @oedkit.hookimpl
 def oedkit_examples() -> list[Path]:
-    return sorted((Path(__file__).parent / "examples").glob("*.toml"))
+    return oedkit.examples_beside(__file__)

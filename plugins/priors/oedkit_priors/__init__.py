@@ -19,4 +19,4 @@ def oedkit_priors() -> list[type]:
 
 @oedkit.hookimpl
 def oedkit_examples() -> list[Path]:
-    return [Path(__file__).parent / "examples" / "stations"]
+    return oedkit.examples_beside(__file__)

@@ -1,6 +1,6 @@
 """A sound's initial pressure, heard by microphones over time, as in photoacoustic tomography."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -34,10 +34,10 @@ class Wave(fem.FEMModel):
     """
 
     name = "wave"
-    shapes: ClassVar[Mapping[str, Callable[[], Any]]] = {"tank": _tank}
-    pictured: ClassVar[Sequence[str]] = ("speed",)
+    shapes: ClassVar = {"tank": _tank}
+    pictured = ("speed",)
+    drawn_unknowns = ("points", "zones")
     times: Sequence[float] = oedkit.option(doc="When the sensors read, in ascending order.", above=0)
-    drawn_unknowns: ClassVar[Sequence[str]] = ("points", "zones")
     speed: fem.Field = oedkit.option(1.0, doc="c, the speed of sound.", above=0)
     absorbing: str | Sequence[str] = oedkit.option((), doc="Boundaries with ṗ = −c ∂p/∂n. Others are rigid.")
     frequency: float | None = oedkit.option(
@@ -97,4 +97,4 @@ def oedkit_models() -> list[type]:
 
 @oedkit.hookimpl
 def oedkit_examples() -> list[Path]:
-    return sorted((Path(__file__).parent / "examples").glob("*.toml"))
+    return oedkit.examples_beside(__file__)
