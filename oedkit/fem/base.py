@@ -16,7 +16,7 @@ from oedkit.core.settings import Draw, option, unit_option
 from oedkit.core.space import Backdrop, Candidates
 from oedkit.core.state import StateFields
 from oedkit.fem.coefficients import Field, cell_values, coefficient
-from oedkit.fem.own_names import KitView, give_way, still_offered, yielding
+from oedkit.fem.own_names import KitView, accept_stored_names, give_way, still_offered, yielding
 from oedkit.fem.probes import Probes
 from oedkit.fem.space import HIGHEST_ORDER, Space
 from oedkit.fem.state import State, StateSpace
@@ -65,6 +65,10 @@ class MeshModel(Model):
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
         give_way(cls)
+
+    @classmethod
+    def __attrs_init_subclass__(cls) -> None:
+        accept_stored_names(cls)
 
     def state_space(self, mesh: Any) -> Any:
         """The state's space on this NGSolve mesh, or a table of named ones. None is one nodal H1 field."""

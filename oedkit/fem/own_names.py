@@ -7,7 +7,7 @@ base class gains must be listed in `yielding`, and be read, like every new hook,
 
 import inspect
 from collections.abc import Callable, Mapping
-from functools import partial
+from functools import partial, wraps
 from types import FunctionType
 from typing import Any
 
@@ -48,10 +48,22 @@ def give_way(cls: type) -> None:
         return
     own = {name for base in cls.__mro__ for name in _declared(base)}
     for field in _yielding_fields(cls):
-        if field.name.removeprefix(_PREFIX) in own:
+        if field.init and field.name.removeprefix(_PREFIX) in own:
             default = attrs.Factory(partial(_stored_default, field), takes_self=True)
             setattr(cls, field.name, attrs.field(default=default, init=False, kw_only=True, repr=False))
             cls.__annotations__ = {**inspect.get_annotations(cls), field.name: Any}
+
+
+def accept_stored_names(cls: Any) -> None:
+    """Let `cls(**attrs.asdict(model, recurse=False))` copy a model, though that gives the stored names."""
+    construct = cls.__init__
+
+    @wraps(construct)
+    def __init__(self: object, *arguments: Any, **given: Any) -> None:
+        stored = {key.removeprefix(_PREFIX): given.pop(key) for key in [*given] if key.startswith(_PREFIX)}
+        construct(self, *arguments, **(still_offered(type(self), stored) | given))
+
+    cls.__init__ = __init__
 
 
 def still_offered(cls: type, options: Mapping[str, Any]) -> dict[str, Any]:

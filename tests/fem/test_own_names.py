@@ -98,6 +98,12 @@ def test_an_own_option_is_checked_listed_and_sent_as_its_own():
     assert sent.intervals == options_of(sent)["intervals"] == [2.0, -1.0]
 
 
+def test_a_model_can_be_built_again_from_its_fields():
+    model = Stirred(**SETTINGS, intervals=[1.0], source_zones=True)
+    again = Stirred(**attrs.asdict(model, recurse=False))
+    assert (again.intervals, again.source_zones) == ([1.0], True)
+
+
 def test_the_other_options_of_the_kit_remain_also_in_a_further_subclass():
     model = attrs.frozen(type("Further", (Stirred,), {}))(**SETTINGS, intervals=[1.0], source_zones=True)
     assert (model.source_zones, model.intervals, model.space.names) == (True, [1.0], ("west", "east"))
