@@ -20,6 +20,9 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
+# In allocations. Most objects belong to imported modules: sweeping them often, and at exit, costs 0.4 s.
+_SWEEP_AFTER = 100_000
+
 Study = Annotated[str, typer.Argument(metavar="STUDY", help="A TOML file, or an example's name.")]
 Folder = Annotated[Path, typer.Argument(metavar="DIR", help="The folder to create.")]
 Names = Annotated[
@@ -40,8 +43,7 @@ Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Join a D
 
 def main() -> None:
     """The `oedkit` command."""
-    # Most objects here belong to imported modules. Sweeping them, and again at exit, costs 0.4 s.
-    gc.set_threshold(100_000)
+    gc.set_threshold(_SWEEP_AFTER)
     # The work holds BLAS to one thread anyway. Three copies of it would each start a pool, for 0.4 s.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
