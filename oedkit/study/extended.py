@@ -33,7 +33,7 @@ def experiments_of(job: Job, study: Study, candidates: Candidates) -> list[Exper
 def experiment_at(job: Job, candidates: Candidates, study: Study | None = None) -> Experiment:
     """The experiment with further sites, under the noise that the study's own candidates define."""
     study, own = study or job.study, job.study.model.candidates.count
-    if candidates is job.study.model.candidates:
+    if candidates.count == own:
         return job.experiment(study)
     assert candidates.points is not None
     with blame(f"the site {tuple(candidates.points[own].tolist())} is no candidate"):
