@@ -10,7 +10,7 @@ from typing import Any
 import typer
 
 from oedkit.core.errors import InputError, Notice
-from oedkit.core.progress import following_searches
+from oedkit.core.progress import following
 
 # Without a terminal, a search says where it is this often.
 _SECONDS_BETWEEN_LINES = 10.0
@@ -21,7 +21,7 @@ _STAGES = {
     "optimize": "Choosing sensors",
     "validate": "Checking on held-out states",
     "scenarios": "Finding the best design of each scenario alone",
-    "simulate": "Simulating a reconstruction",
+    "simulate": "Simulating reconstructions",
     "fields": "Computing variance fields",
     "posterior": "Computing the posterior",
     "predict": "Predicting the state and the other readings",
@@ -69,7 +69,7 @@ def progress_display() -> Iterator[Callable[[str, int, int], None]]:
                 seen.add(stage)
                 print(f"{_STAGES[stage]} ...", file=sys.stderr)
 
-        with following_searches(_occasional_lines()):
+        with following(_occasional_lines(), _say):
             yield announce
         return
     from rich.console import Console
@@ -83,8 +83,12 @@ def progress_display() -> Iterator[Callable[[str, int, int], None]]:
             bar.tasks[0].total = total + 1 if total else None  # Never full, which would stop the clock.
             bar.update(task, description=_STAGES[stage], completed=done, refresh=not done)
 
-        with following_searches(lambda step: bar.update(task, description=f"{_STAGES['optimize']}: {step}")):
+        with following(lambda step: bar.update(task, description=f"{_STAGES['optimize']}: {step}"), _say):
             yield update
+
+
+def _say(line: str) -> None:
+    print(line, file=sys.stderr)  # Looked up each time, since the live bar replaces the stream.
 
 
 def _occasional_lines() -> Callable[[str], None]:

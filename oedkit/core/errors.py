@@ -38,6 +38,16 @@ def collecting_notices() -> Iterator[list[str]]:
         _collected.get([]).extend(notices)
 
 
+@contextmanager
+def dropping_notices() -> Iterator[None]:
+    """Neither show nor record the notices issued inside."""
+    with collecting_notices() as notices, warnings.catch_warnings(action="ignore", category=Notice):
+        try:
+            yield
+        finally:
+            notices.clear()
+
+
 def notify(message: str) -> None:
     """Issue a `Notice`."""
     _collected.get([]).append(message)

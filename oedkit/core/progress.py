@@ -1,20 +1,28 @@
-"""How a long search says where it is, without every caller passing a listener on."""
+"""How long work says where it is and what it has found, without every caller passing a listener on."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
 _listener: ContextVar[Callable[[str], None]] = ContextVar("listener")
+_audience: ContextVar[Callable[[str], None]] = ContextVar("audience")
 
 
 @contextmanager
-def following_searches(listener: Callable[[str], None]) -> Iterator[None]:
-    """Inside, `listener` hears a line of text at each step of a search in this process."""
-    token = _listener.set(listener)
+def following(steps: Callable[[str], None], findings: Callable[[str], None]) -> Iterator[None]:
+    """Inside, `steps` hears each step of a search in this process, and `findings` each `announce`."""
+    tokens = _listener.set(steps), _audience.set(findings)
     try:
         yield
     finally:
-        _listener.reset(token)
+        for token in tokens:
+            token.var.reset(token)
+
+
+def announce(finding: str) -> None:
+    """Say something that should not wait for the results."""
+    if audience := _audience.get(None):
+        audience(finding)
 
 
 def report_search(budget: int, step: str, best: float) -> None:

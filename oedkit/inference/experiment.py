@@ -122,11 +122,21 @@ class Experiment:
             self._started = shared.map(factorize_there, {0: task})
 
     @cached_property
+    def mean_data(self) -> Array:
+        """What each row reads at the prior's mean, with the offset."""
+        mean = self.prior.checked_mean()
+        return self.response(mean) + self.offset if mean.any() else self.offset
+
+    @property
+    def data_variance(self) -> Array:
+        """The variance of each row's reading under the prior, without noise."""
+        variance = self.factorization.data_variance
+        return variance if self._independent is None else variance + self._independent
+
+    @cached_property
     def noise_covariance(self) -> NoiseCovariance:
         """Γ for all rows."""
-        variance = self.factorization.data_variance
-        if self._independent is not None:
-            variance = variance + self._independent
+        variance = self.data_variance
         if self.noise.relative_variance and self.nonlinear and not variance.any():
             raise InputError(
                 "at the prior mean no reading changes with the unknown, so relative noise has no scale. "
@@ -217,7 +227,7 @@ class Experiment:
             modes,
             R,
             self.noise_of(rows) if exact else self.noise_covariance.rows(rows),
-            lambda: self._mean_data[rows],
+            lambda: self.mean_data[rows],
             lambda: self.prior_variance.value,
         )
 
@@ -273,11 +283,6 @@ class Experiment:
             return self.factorization.R.T
         Q = self.factorization.Q
         return self.cached("modes", lambda: {"modes": self.prior.factor(Q)}, Q)["modes"]
-
-    @cached_property
-    def _mean_data(self) -> Array:
-        mean = self.prior.checked_mean()
-        return self.response(mean) + self.offset if mean.any() else self.offset
 
     @cached_property
     def _key(self) -> str | None:

@@ -7,15 +7,24 @@ import numpy as np
 
 from oedkit.core.arrays import Array
 from oedkit.core.criterion import Criterion
+from oedkit.core.space import ParameterSpace
 from oedkit.criteria.standard import GoalCriterion
 from oedkit.optimizers.comparison import Comparison
 from oedkit.study.cases import Stated
-from oedkit.validation.measures import Quantities, measure_of, measured
+from oedkit.validation.measures import Measure, Quantities, measure_of, measured
 
 
 def root_mean(squares: float, measure: float) -> float:
     """The typical error, from squared errors that were integrated over a domain of this measure."""
     return math.sqrt(max(squares, 0) / measure) if measure > 0 else 0.0
+
+
+def extent_of(error: Measure, space: ParameterSpace) -> float:
+    """What a squared error is divided by to give its mean: a domain's measure, or a number of quantities."""
+    if isinstance(error, Quantities):
+        return float(len(error.matrix))
+    # A vector's components add up, so that the error is that of the whole vector.
+    return float(error.gram.sum()) / space.split_shape[2]
 
 
 def typical_errors(criterion: Criterion, stated: Stated, found: Comparison) -> tuple[Array, dict[str, Any]]:
@@ -30,12 +39,10 @@ def typical_errors(criterion: Criterion, stated: Stated, found: Comparison) -> t
         problem = Stated(stated.cases, parts, stated.how, stated.failures).problem
         values = [problem.value(design.sensors) for design in found]
     prior = stated.leading.experiment.prior
-    if isinstance(error := measure_of(variance, prior), Quantities):
-        of, measure = "quantities", float(len(error.matrix))
-    else:
-        of = "region" if isinstance(variance, GoalCriterion) else "unknown"
-        # A vector's components add up, so that the error is that of the whole vector.
-        measure = float(error.gram.sum()) / prior.space.split_shape[2]
+    error = measure_of(variance, prior)
+    measure, of = extent_of(error, prior.space), "unknown"
+    if isinstance(variance, GoalCriterion):
+        of = "quantities" if isinstance(error, Quantities) else "region"
     entry = {
         "of": of,
         "measure": measure,

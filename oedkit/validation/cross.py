@@ -1,8 +1,6 @@
 """Cross-validation in blocks of time: each fold learns the prior and chooses the design again."""
 
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
 
@@ -12,7 +10,7 @@ import numpy as np
 from oedkit.core.arrays import Array
 from oedkit.core.constraints import Constraints
 from oedkit.core.criterion import Criterion
-from oedkit.core.errors import InputError, Notice, blame, collecting_notices, notify
+from oedkit.core.errors import InputError, blame, dropping_notices, notify
 from oedkit.core.optimizer import DesignOptimizer
 from oedkit.core.prior import past_states
 from oedkit.core.problem import LowRankProblem
@@ -140,7 +138,8 @@ class CrossValidation:
         blocks, sums = np.array_split(np.arange(count), min(self.folds, count)), []
         for number, block in enumerate(blocks):
             self.progress(number, len(blocks))
-            with _quietly():
+            # A fold's notices would repeat those of the whole study with other numbers.
+            with dropping_notices(), serial_blas():
                 sums.append(self._hold_out(block, budgets, layout))
         figures = []
         for each_fold in zip(*sums, strict=True):
@@ -223,14 +222,3 @@ def _pooled(sums: Mapping[str, Array]) -> dict[str, Any]:
         "folds": folds,
         "optimized_value": float(means["optimized"].sum()) if "optimized" in means else None,
     }
-
-
-@contextmanager
-def _quietly() -> Iterator[None]:
-    """Drop a fold's notices, which would repeat those of the whole study with other numbers."""
-    with collecting_notices() as notices, warnings.catch_warnings(action="ignore", category=Notice):
-        try:
-            with serial_blas():
-                yield
-        finally:
-            notices.clear()
