@@ -60,6 +60,7 @@ from .storage.archive import (
 )
 from .storage.cache import Cache as Cache
 from .study.evaluate import evaluate as evaluate
+from .study.expected import ExpectedReadings as ExpectedReadings, expected_readings as expected_readings
 from .study.file import load_study as load_study
 from .study.reconstruct import reconstruct as reconstruct
 from .study.results import Results as Results

@@ -7,7 +7,7 @@ from typing import Any
 from oedkit.core.design import PROOF_TOLERANCE, Design
 from oedkit.core.errors import listing
 from oedkit.optimizers.comparison import BLIND, is_uncertain, percent
-from oedkit.report import quality
+from oedkit.report import evidence, quality
 from oedkit.report.conditions import conditions, meaning
 from oedkit.report.wording import (
     amount,
@@ -71,6 +71,8 @@ def _recommendation(results: Results, design: Design) -> list[str]:
         f"Place {which} at {_places(results, design)}.",
         *_promise(results, design, "this layout"),
         quality.optimality(results, design, "this layout"),
+        *evidence.search(results, design),
+        *evidence.reconstructions(results),
         *conditions(results, design, "this layout"),
     ]
 
@@ -90,6 +92,8 @@ def _evaluation(results: Results, given: Design) -> list[str]:
         paragraphs[-1] += f" The bound does not cover your layout, which {why}."
     return [
         *paragraphs,
+        *evidence.search(results, best),
+        *evidence.reconstructions(results),
         *_promise(results, given, "your layout"),
         *conditions(results, given, "your layout"),
         *_losses(results, given),

@@ -18,10 +18,12 @@ from oedkit.optimizers.compare import compare, resolve_optimizers
 from oedkit.optimizers.comparison import Comparison
 from oedkit.storage.cache import Cache
 from oedkit.study.breakdown import breakdown
+from oedkit.study.expected import show_expected
 from oedkit.study.extended import cases_of
 from oedkit.study.job import Progress, Source, state_problem, working
 from oedkit.study.promises import check_layout, with_history_only
 from oedkit.study.results import Results
+from oedkit.study.simulate import with_simulations
 
 
 def evaluate(
@@ -69,7 +71,7 @@ def evaluate(
             constraints = Constraints(candidates, forbid=added if len(sensors) <= own.count else ())
 
         stated = state_problem(job, cases, constraints)
-        problem = stated.problem
+        problem, expected = stated.problem, show_expected(stated, len(sensors), sensors)
         with job.stage("optimize"):
             optimizers = [
                 item
@@ -88,7 +90,8 @@ def evaluate(
         together = Comparison([given, *found], found.prior_value, interrupted=found.interrupted)
         together, validation = check_layout(job, stated, together, sensors)
         together, details = breakdown(job, stated, together)
-        return job.results(stated, together, **validation, **details, added_sites=list(added))
+        results = job.results(stated, together, **expected, **validation, **details, added_sites=list(added))
+        return with_simulations(job, stated, results, pictures=False)
 
 
 def _resolve(layout: Any, own: Candidates, **reading: Any) -> tuple[list[int], Candidates]:

@@ -124,7 +124,7 @@ class Job:
             more["learnt"] = dict(learnt)
         return Results(
             **attrs.asdict(found, recurse=False),
-            reconstructions=more.pop("reconstructions", {}),
+            reconstructions={},
             record={"problem": summary, **more, **self.record()},
             scene=scene,
             spectrum=widest.spectrum,
@@ -155,19 +155,23 @@ def working(
             yield job
 
 
+def factorize(job: Job, cases: Sequence[Case]) -> None:
+    """Factor each case, side by side where there are workers."""
+    with blame(job.study.name), job.stage("factorize"):
+        if len(cases) > 1:
+            for case in cases:
+                case.experiment.start_factorization()
+        for case in cases:
+            _ = case.experiment.factorization
+
+
 def state_problem(job: Job, cases: Sequence[Case], constraints: Any) -> Stated:
     """Factor, and state the study's criterion under these constraints."""
-    with blame(job.study.name):
-        with job.stage("factorize"):
-            if len(cases) > 1:
-                for case in cases:
-                    case.experiment.start_factorization()
-            for case in cases:
-                _ = case.experiment.factorization
-        with job.stage("criterion"):
-            plan = job.study.design
-            if plan.combine == "worst" and len(cases) > 1 and not job.study.scenarios:
-                notify('combine = "worst" concerns scenarios, and there are none: `samples` are averaged.')
-            criterion = plan.resolved_criterion()
-            parts = [case.experiment.problem(criterion, **constraints.rules()) for case in cases]
-            return Stated(cases, parts, plan.combine, plan.failures)
+    factorize(job, cases)
+    with blame(job.study.name), job.stage("criterion"):
+        plan = job.study.design
+        if plan.combine == "worst" and len(cases) > 1 and not job.study.scenarios:
+            notify('combine = "worst" concerns scenarios, and there are none: `samples` are averaged.')
+        criterion = plan.resolved_criterion()
+        parts = [case.experiment.problem(criterion, **constraints.rules()) for case in cases]
+        return Stated(cases, parts, plan.combine, plan.failures)

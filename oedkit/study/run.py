@@ -4,17 +4,15 @@ from collections.abc import Mapping
 from typing import Any
 
 import attrs
-import numpy as np
 
 from oedkit.core.constraints import Constraints
-from oedkit.core.errors import ConvergenceError, InputError, blame, notify
+from oedkit.core.errors import InputError, blame, notify
 from oedkit.core.problem import LowRankProblem
 from oedkit.criteria.standard import DCriterion
 from oedkit.inference.experiment import Experiment
 from oedkit.inference.factorizers import RandomizedFactorizer
 from oedkit.optimizers.compare import compare
 from oedkit.optimizers.comparison import Comparison
-from oedkit.optimizers.random import Random
 from oedkit.optimizers.sizing import (
     UndecidedTargetError,
     best_affordable,
@@ -24,11 +22,12 @@ from oedkit.optimizers.sizing import (
 from oedkit.storage.cache import Cache
 from oedkit.study.breakdown import breakdown
 from oedkit.study.cases import Case, Stated
+from oedkit.study.expected import show_expected
 from oedkit.study.extended import cases_of
 from oedkit.study.job import Job, Progress, Source, state_problem, working
-from oedkit.study.nonlinear import simulated_estimate
 from oedkit.study.promises import check_designs, with_history_only
 from oedkit.study.results import Results
+from oedkit.study.simulate import with_simulations
 
 
 def run(
@@ -57,25 +56,21 @@ def run(
             constraints = with_history_only(cases, constraints)
             for budget in reversed(budgets):
                 constraints.feasible(budget)
-        stated, found = _solve(job, cases, constraints, budgets, place)
+        stated = state_problem(job, cases, constraints)
+        expected = show_expected(stated, max(budgets, default=None))
+        stated, found = _solve(job, stated, constraints, budgets, place)
         found, validation = check_designs(job, stated, found)
         found, details = breakdown(job, stated, found)
-        with job.stage("simulate"):
-            try:
-                simulation = _simulate(job, stated, found)
-            except ConvergenceError as error:  # The designs stand without it.
-                notify(f"the simulated reconstruction is left out, since a solve failed: {error}")
-                simulation = {}
-        return job.results(stated, found, **validation, **details, **simulation)
+        results = job.results(stated, found, **expected, **validation, **details)
+        return with_simulations(job, stated, results, pictures=True)
 
 
 def _solve(
-    job: Job, cases: list[Case], constraints: Constraints, budgets: list[int], place: str
+    job: Job, stated: Stated, constraints: Constraints, budgets: list[int], place: str
 ) -> tuple[Stated, Comparison]:
     """Answer the study's question. A cap on the rank doubles for as long as it leaves a target undecided."""
     while True:
-        stated = state_problem(job, cases, constraints)
-        problem = stated.problem
+        cases, problem = stated.cases, stated.problem
         finer = {case: doubled for case in cases if (doubled := _with_doubled_cap(case.experiment))}
         try:
             with job.stage("optimize"), blame(place):
@@ -91,6 +86,7 @@ def _solve(
         rank = max(case.experiment.factorization.rank for case in finer)
         notify(f"rank {rank} leaves the target undecided, so `max_rank` is raised to {2 * rank}.")
         cases = [_refined(case, finer[case]) if case in finer else case for case in cases]
+        stated = state_problem(job, cases, constraints)
 
 
 def _refined(case: Case, factorizer: RandomizedFactorizer) -> Case:
@@ -116,27 +112,3 @@ def _with_doubled_cap(experiment: Experiment) -> RandomizedFactorizer | None:
     ):
         return attrs.evolve(factorizer, max_rank=2 * found.rank)
     return None
-
-
-def _simulate(job: Job, stated: Stated, found: Comparison) -> dict[str, Any]:
-    """Reconstruct a made-up unknown from the best design and the best random one, under the same noise."""
-    experiment, problem = stated.leading.experiment, stated.problem
-    space, best, rng = experiment.model.space, found.best(), np.random.default_rng([job.study.seed, 0, 1])
-    truth = job.study.truth.field(space)
-    truth = experiment.draw() if truth is None else truth
-    data = experiment.predict(truth) + experiment.noise_covariance.sample(rng)
-    random = next(
-        (design for design in found if (design.optimizer, design.budget) == ("random", best.budget)), None
-    )
-    designs = {
-        "optimized": best,
-        "random": random or Random(draws=200).optimize(problem, best.budget, seed=job.study.seed),
-    }
-    fields = {key: simulated_estimate(experiment, d.sensors, data) for key, d in designs.items()}
-    errors = {
-        f"{key}_error": space.norm(field - truth) / (space.norm(truth) or 1) for key, field in fields.items()
-    }
-    summary = {"budget": best.budget, **errors, "random_sensors": list(designs["random"].sensors)}
-    if job.study.scenarios:
-        summary["scenario"] = stated.leading.name
-    return {"reconstruction": summary, "reconstructions": {"truth": truth, **fields}}

@@ -48,7 +48,8 @@ def test_d_is_blind_only_to_a_signal_below_the_round_off_of_the_noise(signal, bl
 
 def test_a_proof_that_any_design_would_pass_is_not_the_answer():
     faint = {"model": {"name": "matrix", "forward": 1e-6 * normal(6, 3)}}
-    text = " ".join(answer(oedkit.run(blind_study(budgets=[2]) | faint)))
+    with pytest.warns(oedkit.Notice, match="the noise drowns the signal"):
+        text = " ".join(answer(oedkit.run(blind_study(budgets=[2]) | faint)))
     assert "too faint to matter" in text and "optimal" not in text
 
 

@@ -52,6 +52,16 @@ def value(points, sensors):
     return np.mean([np.trace(covariance(point, sensors)) for point in points])
 
 
+def evaluated(study, layout, cache):
+    """The layout's design, and where the model was linearized before the simulation's own fits."""
+    LINEARIZED_AT.clear()
+    before = {}
+    results = oedkit.evaluate(
+        study, layout, cache=cache, progress=lambda stage, *_: before.setdefault(stage, LINEARIZED_AT.copy())
+    )
+    return results.featured, before["simulate"]
+
+
 def most_probable(readings):
     def residual(latent):
         misses = (BLUR @ np.exp(L @ latent))[list(readings)] - list(readings.values())
@@ -71,9 +81,8 @@ def test_a_design_is_the_best_for_the_linearization_and_every_output_says_so():
 
 @pytest.mark.parametrize("readings", [None, SO_FAR])
 def test_samples_give_the_mean_over_linearizations_under_one_noise(readings):
-    LINEARIZED_AT.clear()
-    given = oedkit.evaluate(study(samples=3, readings=readings), [1, 2, 4], cache=False).featured
-    points = [point for point in LINEARIZED_AT if point.any()][-3:]
+    given, points = evaluated(study(samples=3, readings=readings), [1, 2, 4], cache=False)
+    points = [point for point in points if point.any()][-3:]
     assert len(np.unique(points, axis=0)) == 3
     assert given.value == pytest.approx(value(points, [1, 2, 4]))
     for point in points if readings else ():
@@ -85,9 +94,7 @@ def test_more_samples_reuse_the_earlier_ones(tmp_path, monkeypatch):
     monkeypatch.setattr("oedkit.storage.fingerprint.code_hash", str)
     cache = oedkit.Cache(tmp_path / "cache")
     oedkit.evaluate(study(samples=2), [1], cache=cache)
-    LINEARIZED_AT.clear()
-    oedkit.evaluate(study(samples=3), [1], cache=cache)
-    assert len(LINEARIZED_AT) == 1
+    assert len(evaluated(study(samples=3), [1], cache=cache)[1]) == 1
 
 
 def test_the_next_sensor_is_the_best_at_what_the_readings_show():
@@ -126,7 +133,8 @@ def test_an_estimate_that_did_not_converge_says_so():
 
 def test_the_simulation_fits_the_nonlinear_model():
     exact = attrs.evolve(study(budgets=6), noise=Noise(std=1e-7), truth=oedkit.Truth(formula="2 * x"))
-    assert oedkit.run(exact).reconstructions["optimized"] == pytest.approx(2 * X, abs=1e-4)
+    with pytest.warns(Notice, match="model's own error"):
+        assert oedkit.run(exact).reconstructions["optimized"] == pytest.approx(2 * X, abs=1e-4)
 
 
 def test_a_failed_solve_ends_a_design_but_not_a_simulation():

@@ -1,0 +1,208 @@
+"""What a layout is worth beside random ones: their values, and reconstructions from simulated readings."""
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import cache
+from typing import Any
+
+import attrs
+import numpy as np
+
+from oedkit.core.arrays import Array
+from oedkit.core.errors import ConvergenceError, dropping_notices, notify
+from oedkit.inference.experiment import Experiment
+from oedkit.inference.laplace import map_estimate
+from oedkit.optimizers.comparison import Comparison
+from oedkit.optimizers.random import Random
+from oedkit.study.cases import Stated
+from oedkit.study.job import Job
+from oedkit.study.nonlinear import simulated_estimate
+from oedkit.study.results import Results
+from oedkit.study.typical import extent_of
+from oedkit.validation.measures import Measure, measure_of
+
+# Where `random` is no optimizer of the study. So many fix the median, at little cost beside any search.
+_RANDOM_LAYOUTS = 200
+# Draws for a linear model: the standard error is then at most 5% of the error.
+_DRAWS = 200
+# Each draw applies the prior's factor, so a large unknown gets only as many as make this many numbers,
+_ENTRIES = 500_000
+# but at least so many, from which a standard error can still be told. A nonlinear model gets these.
+_FEWEST_DRAWS = 20
+# Its draws end early after this many Gauss-Newton steps in all, each of which linearizes the model,
+_STEPS = 60
+# but not before this many, which is also the fewest that are reported.
+_FEWEST_FITS = 5
+# These fits stop this many posterior standard deviations short, which changes their errors by under 1%.
+_FIT_TOLERANCE = 0.1
+# The factorization stands in for the model while its error is below this share of the noise.
+_NEGLIGIBLE = 0.1
+
+Layouts = Mapping[str, Sequence[int]]
+
+
+def with_simulations(job: Job, stated: Stated, results: Results, *, pictures: bool) -> Results:
+    """Set the recommended layout beside random ones. With `pictures`, keep one draw for the featured one."""
+    experiment, record = stated.leading.experiment, dict(results.record)
+    fields: dict[str, Array] = {}
+    truth = job.study.truth.field(experiment.model.space)
+    scenario = {"scenario": stated.leading.name} if job.study.scenarios else {}
+    budget, underway = results.recommended.budget, "the simulated reconstruction"
+    random = cache(lambda budget: _random_layouts(job, stated, results, budget))
+    with job.stage("simulate"):
+        try:
+            record["random_layouts"] = random(budget)
+            if pictures:
+                shown = random(results.featured.budget)
+                errors, fields = _one_draw(experiment, _rivals(results, shown), truth)
+                summary = {"budget": shown["budget"], **errors, "random_sensors": shown["sensors"]}
+                record["reconstruction"] = summary | scenario
+            if not results.interrupted:
+                underway = "the comparison of reconstructions over many draws"
+                measure = measure_of(job.study.design.resolved_criterion(), experiment.prior)
+                summary = _many_draws(experiment, _rivals(results, random(budget)), truth, measure)
+                record["simulation"] = {"budget": budget} | summary | scenario
+        except ConvergenceError as error:  # The designs stand without it.
+            notify(f"{underway} is left out, since a solve failed: {error}")
+        except KeyboardInterrupt:
+            notify(f"{underway} was interrupted, and is left out.")
+            results = attrs.evolve(results, interrupted=True)
+    return attrs.evolve(results, record=record | job.record(), reconstructions=fields)
+
+
+def _rivals(found: Comparison, random: Mapping[str, Any]) -> Layouts:
+    """The best layout that was found, the best of these random ones, and the given one if there is one."""
+    searched = attrs.evolve(found, designs=[design for design in found if design.optimizer != "given"])
+    given = {design.optimizer: design.sensors for design in found if design.optimizer == "given"}
+    return {"optimized": searched.best(random["budget"]).sensors, "random": random["sensors"], **given}
+
+
+def _random_layouts(job: Job, stated: Stated, found: Comparison, budget: int) -> dict[str, Any]:
+    """How random layouts that meet the constraints do: the study's own, or else some drawn here."""
+    own = (design for design in found if (design.optimizer, design.budget) == ("random", budget))
+    drawn = Random(draws=_RANDOM_LAYOUTS)
+    best = next(own, None) or drawn.optimize(stated.problem, budget, seed=job.study.seed)
+    # Where the constraints leave no choice, nothing is drawn.
+    draws, spread = best.details.get("draws", 1), best.details.get("spread", {"median": best.value})
+    values = {"median": spread["median"], "best": best.value}
+    return {"budget": budget, "draws": draws, **values, "sensors": list(best.sensors)}
+
+
+def _one_draw(
+    experiment: Experiment, layouts: Layouts, truth: Array | None
+) -> tuple[dict[str, float], dict[str, Array]]:
+    """Each layout's relative error for one unknown and one draw of the noise, and the fields."""
+    space, rng = experiment.model.space, np.random.default_rng([experiment.seed, 0, 1])
+    truth = experiment.draw() if truth is None else truth
+    data = experiment.predict(truth) + experiment.noise_covariance.sample(rng)
+    fields = {key: simulated_estimate(experiment, sensors, data) for key, sensors in layouts.items()}
+    size = space.norm(truth) or 1
+    errors = {f"{key}_error": space.norm(field - truth) / size for key, field in fields.items()}
+    return errors, {"truth": truth, **fields}
+
+
+def _many_draws(
+    experiment: Experiment, layouts: Layouts, truth: Array | None, measure: Measure
+) -> dict[str, Any]:
+    """Each layout's root-mean-square error. All meet the same unknowns and the same noise."""
+    distinct = list(dict.fromkeys(map(tuple, layouts.values())))
+    reconstruct = _linear if experiment.nonlinear is None else _nonlinear
+    errors, left_out = reconstruct(experiment, distinct, truth)
+    extent = extent_of(measure, experiment.model.space) or 1.0
+
+    def mean_squares(rows: Array) -> Array:
+        return measure.seen(rows, np.ones(rows.shape, bool)).sum(1) / extent
+
+    squares = [mean_squares(each) for each in errors]
+    own = {key: squares[distinct.index(tuple(sensors))] for key, sensors in layouts.items()}
+    return {
+        "draws": len(squares[0]),
+        "left_out": left_out,
+        "truth_size": None if truth is None else math.sqrt(mean_squares(truth[None])[0]),
+        "errors": {key: _statistics(each, own["optimized"]) for key, each in own.items()},
+    }
+
+
+def _statistics(squares: Array, reference: Array) -> dict[str, float]:
+    """The root of the mean square, its excess over the reference's, and their standard errors.
+
+    To first order, a draw moves the root by its square over twice the root. Pairing the draws takes what
+    the layouts have in common out of the excess.
+    """
+    error, least = math.sqrt(squares.mean()), math.sqrt(reference.mean())
+    own, other = squares / (2 * error or 1), reference / (2 * least or 1)
+    return {
+        "error": error,
+        "standard_error": float(own.std(ddof=1)) / math.sqrt(len(own)),
+        "excess": error - least,
+        "excess_standard_error": float((own - other).std(ddof=1)) / math.sqrt(len(own)),
+    }
+
+
+def _linear(
+    experiment: Experiment, layouts: Sequence[Sequence[int]], truth: Array | None
+) -> tuple[Sequence[Array], int]:
+    """For each layout the errors, with a row for each draw; and how many draws were left out."""
+    count = int(np.clip(_ENTRIES // experiment.model.space.size, _FEWEST_DRAWS, _DRAWS))
+    rows = experiment.rows(sorted(set().union(*layouts)))
+    if truth is None:
+        truths, exact = _prior_draws(experiment, rows, count)
+    else:
+        truths, exact = truth, experiment.predict(truth)[rows]
+    noise, rng = experiment.noise_covariance.rows(rows), np.random.default_rng([experiment.seed, 0, 5])
+    data = exact + np.array([noise.sample(rng) for _ in range(count)])
+    logs = [data[:, np.searchsorted(rows, experiment.rows(sensors))] for sensors in layouts]
+    return [experiment.posterior(s).means(log) - truths for s, log in zip(layouts, logs, strict=True)], 0
+
+
+def _prior_draws(experiment: Experiment, rows: Array, count: int) -> tuple[Array, Array]:
+    """Draws from the prior and what these rows read of them, one a row. As a rule this solves no PDE."""
+    prior, found = experiment.prior, experiment.factorization
+    latent = np.random.default_rng([experiment.seed, 0, 4]).standard_normal((prior.latent_size, count))
+    drawn = experiment.cached("draws", lambda: {"draws": prior.factor(latent)}, experiment.seed, count)
+    coarse = (found.row_errors[rows] > _NEGLIGIBLE * experiment.noise_covariance.std[rows]).any()
+    if coarse or experiment.model.is_identity:  # The latter's factorization may lack a part of the prior.
+        response = experiment.response(drawn["draws"])[rows]
+    else:
+        response = found.R[:, rows].T @ (found.Q.T @ latent)
+    return prior.checked_mean() + drawn["draws"].T, experiment.mean_data[rows] + response.T
+
+
+def _nonlinear(
+    experiment: Experiment, layouts: Sequence[Sequence[int]], truth: Array | None
+) -> tuple[Sequence[Array], int]:
+    """As `_linear`, with the model itself and a fit for each draw and layout."""
+    noise = experiment.noise_covariance
+    inputs = experiment.seed, layouts, truth, noise.std, noise.U
+    found = experiment.cached("fits", lambda: _fits(experiment, layouts, truth), *inputs)
+    if (kept := len(found["errors"])) < _FEWEST_FITS:
+        raise ConvergenceError(f"only {kept} of {kept + found['left_out']} draws could be solved and fitted")
+    return list(found["errors"].swapaxes(0, 1)), found["left_out"]
+
+
+def _fits(experiment: Experiment, layouts: Sequence[Sequence[int]], truth: Array | None) -> dict[str, Any]:
+    """The errors by draw and layout. A draw that fails with one layout is left out for all."""
+    errors: list[list[Array]] = []
+    steps = left_out = 0
+    assert experiment.nonlinear is not None
+    for draw in range(_FEWEST_DRAWS):
+        if steps >= _STEPS and draw >= _FEWEST_FITS:
+            break
+        rng = np.random.default_rng([experiment.seed, 0, 6, draw])
+        unknown = experiment.prior.sample(seed=rng)[:, 0] if truth is None else truth
+        try:
+            with dropping_notices():  # Failures are counted instead.
+                data = experiment.nonlinear.predict(unknown) + experiment.noise_covariance.sample(rng)
+                fits = [
+                    map_estimate(experiment, each, data[experiment.rows(each)], tolerance=_FIT_TOLERANCE)
+                    for each in layouts
+                ]
+        except ConvergenceError:
+            left_out += 1
+            continue
+        steps += sum(fit.iterations for fit in fits)
+        if all(fit.converged for fit in fits):
+            errors.append([fit.mean - unknown for fit in fits])
+        else:
+            left_out += 1
+    return {"errors": np.array(errors), "left_out": left_out}

@@ -1,0 +1,93 @@
+"""The sentences on restarts, random layouts and simulated reconstructions."""
+
+from pathlib import Path
+
+import attrs
+import pytest
+from support import normal
+
+import oedkit
+from oedkit.report import evidence
+
+TABLES = {
+    "model": {"name": "matrix", "forward": normal(12, 4), "unit": "kg/s"},
+    "prior": {"name": "independent", "std": 2.0},
+    "noise": {"std": 0.3},
+    "design": {"budgets": 3},
+}
+
+
+@pytest.fixture(scope="module")
+def results():
+    return oedkit.run(TABLES, cache=False)
+
+
+def searched(results, bound=50.0, random=(144.0, 121.0), **details):
+    """The sentences for a design of value 100, which is a typical error of 5."""
+    design = attrs.evolve(results.best(), value=100.0, lower_bound=bound, details=details)
+    layouts = results.record["random_layouts"] | dict(zip(("median", "best"), random, strict=True))
+    changed = attrs.evolve(results, designs=[design], record=results.record | {"random_layouts": layouts})
+    return " ".join(evidence.search(changed, design))
+
+
+def test_a_wide_gap_gets_the_restarts_and_the_random_layouts(results):
+    random = "A typical random layout leaves ±6.0 kg/s, and the best of 200 leaves ±5.5 kg/s."
+    restarts = "Of 40 restarts of the search, 12 ended at the best value found."
+    assert searched(results, restarts=40, restarts_at_best=12) == f"{restarts} {random}"
+    assert searched(results, bound=None, restarts=40, restarts_at_best=12) == f"{restarts} {random}"
+    assert searched(results) == random
+    assert not searched(results, bound=99.0, restarts=40, restarts_at_best=12)
+    assert "none reached" in searched(results, restarts=40, restarts_at_best=0)
+
+
+def test_a_random_layout_that_beats_the_search_is_not_kept_quiet(results):
+    assert "That beats the search" in searched(results, random=(144.0, 81.0))
+
+
+def test_information_is_gained_and_no_choice_has_no_random_layouts():
+    results = oedkit.evaluate(TABLES, [0, 1, 2], {"design.criterion": "D"})
+    assert "nats, and the best of 200 gains" in evidence.search(results, results.best())[0]
+    results = oedkit.evaluate(TABLES, [0, 1, 2], {"design.require": [0, 1, 2]})
+    assert not evidence.search(results, results.best())
+    assert ";" not in evidence.reconstructions(results)[0]
+
+
+@pytest.mark.parametrize(
+    ("key", "excess", "words"),
+    [
+        ("random", 0.3, "is 3.00 ± 0.04 kg/s; with the best random layout, 3.30 ± 0.04 (worse on the same"),
+        ("random", -0.3, "2.70 ± 0.04 (better on the same"),
+        ("random", 0.02, "3.02 ± 0.04 (no clear difference on the same"),
+        ("given", 0.3, "your layout is 3.30 ± 0.04 kg/s; with the best found, 3.00 ± 0.04 (better on the"),
+    ],
+)
+def test_only_a_clear_difference_between_reconstructions_is_called_one(results, key, excess, words):
+    best = {"error": 3.0, "standard_error": 0.04, "excess": 0.0, "excess_standard_error": 0.0}
+    other = best | {"error": 3 + excess, "excess": excess, "excess_standard_error": 0.01}
+    simulation = results.record["simulation"] | {"errors": {"optimized": best, "random": best, key: other}}
+    [sentence] = evidence.reconstructions(
+        attrs.evolve(results, record=results.record | {"simulation": simulation})
+    )
+    assert sentence.startswith("In 200 simulated reconstructions, the error") and words in sentence
+
+
+def test_the_error_for_a_fixed_truth_is_a_share_of_it(results):
+    entry = {"error": 30.0, "standard_error": 1e-5, "excess": 0.0, "excess_standard_error": 0.0}
+    fixed = {"truth_size": 40.0, "errors": {"optimized": entry, "random": entry}}
+    record = results.record | {"simulation": results.record["simulation"] | fixed}
+    [sentence] = evidence.reconstructions(attrs.evolve(results, record=record))
+    assert sentence.endswith("of the study's truth, the error is 75.00 ± 0.01% of it.")
+
+
+def test_the_evidence_is_about_the_layout_at_the_knee_and_the_pictures_about_the_largest():
+    results = oedkit.run(
+        TABLES, {"model.forward": normal(12, 1), "noise.std": 3.0, "design.budgets": "1..12"}
+    )
+    budgets = [results.record[key]["budget"] for key in ("random_layouts", "simulation", "reconstruction")]
+    assert budgets == [results.knee, results.knee, 12]
+
+
+def test_results_with_one_draw_give_no_sentence():
+    old = oedkit.load(Path(__file__).with_name("format-1"))
+    assert "reconstruction" in old.record
+    assert evidence.implied(old) == evidence.search(old, old.best()) == evidence.reconstructions(old) == []
