@@ -116,15 +116,26 @@ def touching(corners: Array, points: Array, tolerance: float) -> tuple[Array, Ar
         return np.zeros(0, dtype=int), np.zeros(0, dtype=int)
     centres = corners.mean(1)
     reach = np.linalg.norm(corners - centres[:, None], axis=2).max(1) + tolerance
-    near = KDTree(points).query_ball_point(centres, reach)
-    point = np.concatenate(list(near)).astype(int)
-    triangle = np.repeat(np.arange(len(corners)), [len(found) for found in near])
-    offsets, normal = points[point, None] - corners[triangle], normals(corners)[triangle]
-    sides = (np.roll(corners, -1, axis=1) - corners)[triangle]
+    tree = KDTree(points)
+    close = np.flatnonzero(tree.query(centres)[0] <= reach)
+    near = tree.query_ball_point(centres[close], reach[close])
+    point = np.concatenate([[], *near]).astype(int)
+    triangle = np.repeat(close, [len(found) for found in near])
+    offsets, normal = points[point, None] - corners[triangle], normals(corners[triangle])
+    sides = np.roll(corners[triangle], -1, axis=1) - corners[triangle]
     inset = (np.cross(sides, offsets) * normal[:, None]).sum(2)  # From each side, times that side's length.
     within = (inset >= -tolerance * np.linalg.norm(sides, axis=2)).all(1)
     on = within & (np.abs((offsets[:, 0] * normal).sum(1)) <= tolerance) & normal.any(1)
     return point[on], triangle[on]
+
+
+def behind(corners: Array, points: Array, eye: Array, tolerance: float) -> Array:
+    """Which points a triangle hides from an eye that is far away along a unit vector."""
+    flatten = np.eye(3) - np.outer(eye, eye)
+    point, triangle = touching(corners @ flatten, points @ flatten, _FLAT * tolerance)
+    normal = normals(corners[triangle])
+    distance = ((corners[triangle, 0] - points[point]) * normal).sum(1) * np.sign(normal @ eye)
+    return np.isin(np.arange(len(points)), point[distance > tolerance])
 
 
 def _are_distinct(cells: Array) -> Array:

@@ -9,6 +9,7 @@ from scipy import sparse
 
 from oedkit.core.arrays import Array, Sparse
 from oedkit.geometry import surfaces
+from oedkit.report.marks import thinned
 from oedkit.study.results import Scene
 
 AXES = "xyz"
@@ -16,7 +17,7 @@ CUTS = 7
 """Along each axis. The number is odd, so that one cut goes through the middle."""
 _ON_FACE = 1e-4  # Of the diagonal: as close as `merge` takes two nodes to be the same.
 _ALIGNED = 0.95  # The cosine, of 18°, within which a face is said to look along an axis.
-_SAME_AREA = 0.9  # A cut with this share of the largest one's area is as good, if it is more central.
+_SAME_AREA = 0.8  # A cut with this share of the largest one's area is as good, if it is more central.
 _PIN = 0.05  # Of the diagonal: how far a sensor's marker stands off its face.
 
 
@@ -32,16 +33,16 @@ class Sheet:
     def reduced(self, most: int) -> "Sheet":
         """The sheet with at most so many points."""
         if self.triangles is None:
-            kept, triangles = np.sort(np.random.default_rng(0).permutation(len(self.points))[:most]), None
+            kept, triangles = thinned(len(self.points), most), None
         else:
             kept, triangles = surfaces.coarsened(self.points, self.triangles, most)
         return Sheet(self.points[kept], triangles, self.sampling[kept])
 
     @property
     def size(self) -> float:
-        """The area, or the number of loose points."""
+        """The area, or that of the rectangle around a layer of loose points."""
         if self.triangles is None:
-            return len(self.points)
+            return float(np.sort(np.ptp(self.points, axis=0))[1:].prod())
         return float(np.linalg.norm(surfaces.areas(self.points[self.triangles]), axis=1).sum())
 
 
@@ -55,10 +56,11 @@ class Body:
         self._cells = None if painted.field_points is None else painted.cells
         nodes = 0 if scene.coordinates is None else len(scene.coordinates)
         self._owners = sparse.eye_array(nodes, format="csr")[np.arange(nodes)[owners]]
-        parts = [self._points, scene.candidates.points, scene.backdrop and scene.backdrop.points]
+        parts = [self._points, scene.candidates.points, scene.backdrop.points if scene.backdrop else None]
         everything = np.vstack([part for part in parts if part is not None])
         self.box = np.array([everything.min(0), everything.max(0)])
         self.diagonal = float(np.linalg.norm(self.box[1] - self.box[0])) or 1.0
+        self._under: dict[int, Array] = {}
 
     @staticmethod
     @lru_cache(maxsize=1)
@@ -67,11 +69,20 @@ class Body:
         return Body(scene)
 
     @property
+    def frame(self) -> Array:
+        """The lowest and the highest corner of the axes, which leave room for the pins."""
+        return np.asarray(self.box + _PIN * self.diagonal * np.array([[-1], [1]]))
+
+    @property
     def has_cuts(self) -> bool:
         """Whether the unknown fills a volume, with cells or as a cloud of points."""
         if self._cells is None:
             return not self.scene.has_few_sources and len(self._points) > CUTS**2
         return bool(self._cells.shape[1] == 4)
+
+    @property
+    def cut_name(self) -> str:
+        return "Layer" if self._cells is None else "Cut"
 
     @cached_property
     def skin(self) -> Sheet:
@@ -130,7 +141,7 @@ class Body:
     def cuts(self) -> dict[tuple[int, float], Sheet]:
         """The cuts at `levels` that meet the unknown, by axis and level."""
         planes = [(axis, float(level)) for axis in range(3) for level in self.levels(axis) if self.has_cuts]
-        return {plane: sheet for plane in planes if (sheet := self.cut(*plane)).size}
+        return {plane: sheet for plane in planes if len((sheet := self.cut(*plane)).points)}
 
     @cached_property
     def main_cut(self) -> tuple[int, float]:
@@ -164,7 +175,7 @@ class Body:
 
     def pinheads(self, sensors: Sequence[int]) -> Array:
         """Where to draw each sensor: off its face, on a pin that shows which face that is."""
-        return self._sites(sensors) + _PIN * self.diagonal * self.facing(sensors)
+        return self.sites(sensors) + _PIN * self.diagonal * self.facing(sensors)
 
     def places(self, sensors: Sequence[int]) -> list[str]:
         """For each sensor its face in words, or "inside"; "" if the domain's surface is not known."""
@@ -178,15 +189,26 @@ class Body:
             found.append(place if len(own) else "inside" if len(faces) else "")
         return found
 
-    def _sites(self, sensors: Sequence[int]) -> Array:
+    def hidden(self, points: Array, eye: Array, *, glass: bool = False) -> Array:
+        """Which points the unknown hides, or with `glass` the domain, from an eye in this direction."""
+        nodes, triangles = self.shell if glass else (self.skin.points, self.skin.triangles)
+        if triangles is None:
+            return np.zeros(len(points), dtype=bool)
+        return surfaces.behind(nodes[triangles], points, eye, _ON_FACE * self.diagonal)
+
+    def sites(self, sensors: Sequence[int]) -> Array:
+        """The points of some candidates."""
         sites = self.scene.candidates.points
         assert sites is not None
         return sites[list(sensors)]
 
     def _faces_under(self, sensors: Sequence[int]) -> list[Array]:
-        points, faces = self.shell
-        row, face = surfaces.touching(points[faces], self._sites(sensors), _ON_FACE * self.diagonal)
-        return [face[row == number] for number in range(len(sensors))]
+        if new := [sensor for sensor in sensors if sensor not in self._under]:
+            points, faces = self.shell
+            row, face = surfaces.touching(points[faces], self.sites(new), _ON_FACE * self.diagonal)
+            ends = np.bincount(row, minlength=len(new)).cumsum()
+            self._under |= zip(new, np.split(face[np.argsort(row)], ends[:-1]), strict=True)
+        return [self._under[sensor] for sensor in sensors]
 
     @property
     def _fills_domain(self) -> bool:

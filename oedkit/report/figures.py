@@ -1,67 +1,187 @@
-"""The PNG files of a run."""
+"""Figures of several panels, and the PNG files."""
 
 import io
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
+from itertools import groupby
 from typing import Any
 
+import attrs
 import numpy as np
-from matplotlib.figure import Figure
 
 from oedkit.core.arrays import Array
-from oedkit.report.plots import magnitude, plot_design, plot_domain, plot_field, plot_std, plot_values
+from oedkit.core.design import Design
+from oedkit.report import marks, painting, plane, relief
+from oedkit.report.body import Body
+from oedkit.report.charts.maps import Scale
+from oedkit.report.charts.style import BLUE, GREY, INK, LINES
+from oedkit.report.pictures import Picture, before_and_after, field_picture, field_scale, magnitude
+from oedkit.report.plots import plot_domain, plot_values
+from oedkit.report.wording import count
 from oedkit.study.reconstruct import Reconstruction
 from oedkit.study.results import Results, Scene
 
 _LINEARIZED = "The model is nonlinear: these values are those of its linearization."
+_ONE_DRAW = "One simulated draw, with {} in each layout. Another draw may rank the layouts otherwise."
+_DPI = 130
+# Inches. Shown 800 pixels wide, a figure of this width has letters of the size of the text around it.
+_WIDTH, _SINGLE = 9.6, (6.4, 4.6)
+_BESIDE, _AROUND = 0.65, 0.85  # What a panel's axes and title add to its width and to its height.
+_TALLEST, _CHART = 4.6, 2.2  # The heights of a map, and of the course over time.
+_FLAT = 0.3  # Maps lower than this part of their width go one above the other, where they are larger.
+_LISTED = 12  # More sensors than this are better read from sensors.csv.
+
+
+def plot_before_after(results: Results, design: Design | None = None, figure: Any = None) -> Any:
+    """The standard deviation without sensors and with a design's, on one scale. Returns the figure.
+
+    By default the design is the one that the answer recommends. A given layout is drawn over the best one.
+    """
+    scene, design = results.scene, design or results.recommended
+    figure = _sheet(figure, scene, before_and_after(results, design))
+    means = (
+        scene.total_means and f"The variance is {scene.total_means.replace('mean over', 'averaged over')}."
+    )
+    return _captioned(figure, *_places(scene, design.sensors), means, _caveat(results))
+
+
+def plot_estimate(estimate: Reconstruction, figure: Any = None) -> Any:
+    """The MAP estimate beside its standard deviation; of several, the latest. Returns the figure."""
+    scene, sensors = estimate.scene, estimate.sensors
+    mean, std = estimate.at_latest(estimate.mean), estimate.at_latest(estimate.std)
+    when = f" at {estimate.times[estimate.latest]}" if estimate.times else ""
+    peak = _peak(scene, mean)
+    when += _during(scene, peak[0]) + ("" if estimate.converged else " (not converged)")
+    title = "Standard deviation" + (" (Laplace approximation)" if "approximation" in estimate.record else "")
+    spread = magnitude(scene, scene.split(std)[peak[0]])
+    pictures = (
+        field_picture(scene, f"Estimate{when}", scene.split(mean)[peak[0]], sensors),
+        Picture(title, Scale("standard deviation", scene.unit, 0, spread.max()), spread, sensors),
+    )
+    return _sheet(figure, scene, pictures, peak[1], _history(scene, peak, {"estimate": mean}, std))
 
 
 def run_figures(results: Results) -> dict[str, bytes]:
     """The paper's four figures. An evaluation has no reconstruction."""
-    caveat = _LINEARIZED if "approximation" in results.record else ""
     figures = {
-        "domain.png": _png(partial(plot_domain, results)),
-        "design.png": _png(partial(plot_design, results, None), caption=caveat),
-        "values.png": _png(partial(plot_values, results), caption=caveat),
+        "domain.png": _single(partial(plot_domain, results)),
+        "design.png": plot_before_after(results),
+        "values.png": _captioned(_single(partial(plot_values, results)), _caveat(results)),
     }
-    if fields := results.reconstructions:
-        summary = results.record["reconstruction"]
-        scene = results.scene
-        peak = _peak(scene, fields["truth"])
-        shown = [magnitude(scene, scene.split(field)[peak[0]]) for field in fields.values()]
-        options = {"limits": (float(np.min(shown)), float(np.max(shown))), "interval": peak[0]}
-        panels = (
-            (
-                "optimized",
-                f"Optimized design: error {summary['optimized_error']:.3f}",
-                results.best().sensors,
-            ),
-            ("truth", f"True unknown{_during(scene, peak[0])}", ()),
-            ("random", f"Best random design: error {summary['random_error']:.3f}", summary["random_sensors"]),
-        )
-        figures["reconstruction.png"] = _png(
-            *(
-                _panel(results, fields[key], title, sensors=sensors, **options)
-                for key, title, sensors in panels
-            ),
-            *_history(scene, peak, fields),
-        )
-    return figures
+    if results.reconstructions:
+        figures["reconstruction.png"] = _reconstruction(results)
+    return {name: _png(figure) for name, figure in figures.items()}
 
 
 def estimate_figure(estimate: Reconstruction) -> bytes:
-    """The MAP estimate beside its standard deviation; of several, the last."""
-    mean, std = np.atleast_2d(estimate.mean)[-1], np.atleast_2d(estimate.std)[-1]
-    when = " at " + estimate.times[-1].replace("$", r"\$") if estimate.times else ""
-    scene = estimate.scene
-    peak = _peak(scene, mean)
-    when += _during(scene, peak[0]) + ("" if estimate.converged else " (not converged)")
-    spread = "Standard deviation" + (" (Laplace approximation)" if "approximation" in estimate.record else "")
-    return _png(
-        _panel(estimate, mean, f"Estimate{when}", sensors=estimate.sensors, interval=peak[0]),
-        lambda ax: plot_std(estimate, std, peak[0], ax).set_title(spread),
-        *_history(scene, peak, {"estimate": mean}, std),
-    )
+    """estimate.png."""
+    return _png(plot_estimate(estimate))
+
+
+def _reconstruction(results: Results) -> Any:
+    scene, summary = results.scene, results.record["reconstruction"]
+    peak = _peak(scene, results.reconstructions["truth"])
+    fields = {key: scene.split(field)[peak[0]] for key, field in results.reconstructions.items()}
+    scale = field_scale(scene, *fields.values())
+    pictures = [field_picture(scene, f"The truth{_during(scene, peak[0])}", fields["truth"], scale=scale)]
+    for key, name, sensors in (
+        ("optimized", "Optimized", results.best(summary["budget"]).sensors),
+        ("random", "Best random", summary["random_sensors"]),
+    ):
+        title = f"{name}: {summary[f'{key}_error']:.0%} error"
+        pictures.append(
+            attrs.evolve(field_picture(scene, title, fields[key], sensors, scale), labelled=False)
+        )
+    figure = _sheet(None, scene, pictures, peak[1], _history(scene, peak, results.reconstructions))
+    return _captioned(figure, _ONE_DRAW.format(count(summary["budget"])))
+
+
+def _sheet(
+    figure: Any,
+    scene: Scene,
+    pictures: Sequence[Picture],
+    through: int | None = None,
+    history: Callable[[Any], None] | None = None,
+) -> Any:
+    """Pictures side by side, those of a volume over a cut `through` a node, and then the course over time."""
+    cuts = _cuts(scene, through)
+    shapes = [_shape(scene, cut) for cut in cuts]
+    columns = 1 if max(shapes) < _FLAT else len(pictures)
+    whole = _WIDTH * max(columns / 2, 1) ** 0.5
+    width = (whole - _BESIDE * len({picture.scale for picture in pictures[:columns]})) / columns - _BESIDE
+    heights = [min(shape * width, _TALLEST) for shape in shapes] * (len(pictures) // columns)
+    heights += [_CHART] * (history is not None)
+    if figure is None:
+        figure = _figure((whole, sum(heights) + _AROUND * (len(heights) + 0.7)))
+    grid, axes = figure.add_gridspec(len(heights), columns, height_ratios=heights), []
+    for scale, group in groupby(enumerate(pictures), lambda numbered: numbered[1].scale):
+        own = []
+        for number, picture in group:
+            for row, cut in enumerate(cuts):
+                place = grid[number // columns * len(cuts) + row, number % columns]
+                own.append(_panel(figure.add_subplot(place), scene, picture, cut, cuts[-1]))
+        if painting.is_map(scene):
+            painting.colour_bar(own, painting.colours_of(scale), scale.title)
+        axes += own
+    if history:
+        history(figure.add_subplot(grid[-1, :]))
+    if entries := marks.legend_entries(axes):
+        figure.legend(
+            entries.values(), entries, loc="outside upper center", ncols=4, frameon=False, fontsize=9
+        )
+    return figure
+
+
+def _panel(ax: Any, scene: Scene, picture: Picture, cut: Any, below: Any) -> Any:
+    if cut is not None:
+        picture = attrs.evolve(picture, title="")
+    ax = painting.paint(ax, scene, picture, cut)
+    if cut is None and below is not None:
+        relief.draw_cut_line(ax, Body.of(scene), "xyz".index(below[0]), below[1])
+    return ax
+
+
+def _cuts(scene: Scene, through: int | None) -> list[tuple[str, float] | None]:
+    """The views of each picture: the whole, and for a volume the cut nearest to a node, or its main one."""
+    if scene.dimension < 3 or (points := scene.field_points) is None or not (body := Body.of(scene)).cuts:
+        return [None]
+    axis, level = body.main_cut
+    if through is not None:
+        levels = np.array([level for other, level in body.cuts if other == axis])
+        level = levels[np.abs(levels - points[through, axis]).argmin()]
+    return [None, ("xyz"[axis], level)]
+
+
+def _shape(scene: Scene, cut: tuple[str, float] | None) -> float:
+    """A panel's height over its width."""
+    if not painting.is_map(scene):
+        return 0.7
+    if scene.dimension == 3 and cut is None:
+        return relief.shape(Body.of(scene))
+    parts = [*plane.unwrapped(scene), scene.backdrop.points if scene.backdrop else None]
+    points = np.vstack([part for part in parts if part is not None])
+    spans = np.ptp(points if cut is None else np.delete(points, "xyz".index(cut[0]), axis=1), axis=0)
+    width, height = spans + 2 * painting.MARGIN * (spans.max() or 1)
+    return float(plane.stretch(scene, points[:, 1].mean()) * height / width)
+
+
+def _places(scene: Scene, sensors: Sequence[int]) -> list[str]:
+    """A line for each sensor in 3D, where coordinates cannot be read off the axes."""
+    if (sites := scene.candidates.points) is None or scene.dimension < 3 or len(sensors) > _LISTED:
+        return []
+    rows = zip(marks.sensor_labels(scene, sensors), sensors, Body.of(scene).places(sensors), strict=True)
+    entries = [f"{label}: {scene.spelled(sites[sensor])} {place}".strip() for label, sensor, place in rows]
+    return ["      ".join(entries[start : start + 2]) for start in range(0, len(entries), 2)]
+
+
+def _caveat(results: Results) -> str:
+    return _LINEARIZED if "approximation" in results.record else ""
+
+
+def _captioned(figure: Any, *lines: str) -> Any:
+    if text := "\n".join(filter(None, lines)):
+        figure.supxlabel(marks.plain(text), fontsize=9, color=GREY)
+    return figure
 
 
 def _peak(scene: Scene, values: Array) -> tuple[int, ...]:
@@ -78,24 +198,26 @@ def _during(scene: Scene, interval: int) -> str:
 
 def _history(
     scene: Scene, peak: tuple[int, ...], fields: Mapping[str, Array], std: Array | None = None
-) -> list[Callable[[Any], Any]]:
-    """A panel with the course over time at the peak, if the unknown has one."""
+) -> Callable[[Any], None] | None:
+    """What draws the course over time at the peak, if the unknown has one."""
     _, node, component = peak
 
     def draw(ax: Any) -> None:
-        for name, field in fields.items():
+        for (name, field), colour in zip(fields.items(), [INK] * (len(fields) > 1) + [*LINES], strict=False):
             course = scene.split(field)[:, node, component]
-            ax.stairs(course, scene.intervals, baseline=None, label=name, linewidth=2)
+            ax.stairs(course, scene.intervals, baseline=None, label=name, linewidth=2, color=colour)
             if std is not None:
                 band = 2 * scene.split(std)[:, node, component]
-                style = {"fill": True, "color": "#1e88e5", "alpha": 0.2, "label": "± 2 std"}
+                style = {"fill": True, "color": BLUE, "alpha": 0.15, "label": "± 2 standard deviations"}
                 ax.stairs(course + band, scene.intervals, baseline=course - band, **style)
         what = f"Component {scene.components[component]}" if scene.components else "Over time"
-        ax.set_title(f"{what} at {_node_name(scene, node)}", parse_math=False)
-        ax.set_xlabel("t")
-        ax.legend()
+        ax.set_title(marks.plain(f"{what} at {_node_name(scene, node)}"), fontsize=11)
+        ax.set(xlabel="t", ylabel=marks.plain(scene.unit))
+        ax.use_sticky_edges = False
+        ax.legend(frameon=False, fontsize=9, ncols=3)
+        painting.plain_axes(ax)
 
-    return [] if scene.intervals is None else [draw]
+    return None if scene.intervals is None else draw
 
 
 def _node_name(scene: Scene, node: int) -> str:
@@ -104,18 +226,19 @@ def _node_name(scene: Scene, node: int) -> str:
     return f"node {node}" if scene.coordinates is None else scene.spelled(scene.coordinates[node])
 
 
-def _panel(
-    results: Results | Reconstruction, values: Any, title: str, **options: Any
-) -> Callable[[Any], Any]:
-    return lambda ax: plot_field(results, values, ax, **options).set_title(title)
+def _figure(size: tuple[float, float]) -> Any:
+    from matplotlib.figure import Figure
+
+    return Figure(figsize=size, layout="constrained")
 
 
-def _png(*panels: Callable[[Any], Any], caption: str = "") -> bytes:
-    figure = Figure(figsize=(1.4 + 5 * len(panels), 5), layout="constrained")
-    for draw, ax in zip(panels, figure.subplots(1, len(panels), squeeze=False)[0], strict=True):
-        draw(ax)
-    if caption:
-        figure.supxlabel(caption, fontsize="small")
+def _single(draw: Callable[[Any], Any]) -> Any:
+    figure = _figure(_SINGLE)
+    draw(figure.add_subplot())
+    return figure
+
+
+def _png(figure: Any) -> bytes:
     output = io.BytesIO()
-    figure.savefig(output, format="png", dpi=130, bbox_inches="tight", metadata={"Software": None})
+    figure.savefig(output, format="png", dpi=_DPI, bbox_inches="tight", metadata={"Software": None})
     return output.getvalue()

@@ -5,12 +5,14 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
+from oedkit.core.arrays import Array
 from oedkit.core.design import Design
 from oedkit.core.errors import listing
+from oedkit.report.charts.maps import Scale
 from oedkit.report.charts.sensors import sensor_rows
 from oedkit.report.summary import effect
 from oedkit.report.wording import TABLE_DIGITS, amount, count, plus_minus, quantity, removed
-from oedkit.study.results import Results
+from oedkit.study.results import Results, Scene
 
 _BYTES = 5_000_000  # For all layouts together: about as much again as plotly's own script.
 _TIMES = 24  # More are read more easily from the settings.
@@ -63,6 +65,17 @@ class Layouts:
 
     def _bytes(self, samples: int) -> int:
         return sum(_BYTES_A_SAMPLE * samples + _BYTES_A_SENSOR * design.budget for design in self.designs)
+
+
+def std(scene: Scene, variance: Array) -> Array:
+    """The standard deviation that a map shows at each node."""
+    return np.sqrt(scene.total(variance).clip(min=0))
+
+
+def std_scale(results: Results) -> Scale:
+    """The one scale of all maps. With scenarios, the worst one after need not be the worst one before."""
+    high = max(std(results.scene, row).max() for row in (results.prior_variance, *results.variances))
+    return Scale("standard deviation", results.scene.unit, 0, high)
 
 
 def rival(results: Results) -> Design:

@@ -1,20 +1,22 @@
-"""What a map of the unknown is made of: coloured cells, arrows and sensors."""
+"""What matplotlib draws over a field: sensors, candidates, names, arrows and their legend."""
 
-from collections.abc import Sequence
-from itertools import cycle
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from oedkit.core.arrays import Array
+from oedkit.report.charts.style import INK, marks_by_kind
 from oedkit.study.results import Scene
 
-DOTS = 6000
-SENSOR: dict[str, Any] = {"color": "#d81b60", "edgecolors": "white", "linewidths": 0.7, "s": 42, "zorder": 5}
-_ARROWS = 80
-_ARROW_LENGTH = 0.1  # Of the scene, for the longest.
-_LABEL_RISE = 0.05  # Of the scene.
-_LABELS = 20  # More names than this would cover each other.
+_SYMBOLS = {"circle": "o", "square": "s", "diamond": "D", "cross": "P"}  # Plotly's, in matplotlib.
+_SIZE, _NESTING = 9, 5  # Points: a marker, and what each further one on the same site adds.
+_CROWD = 30  # With more sensors than this, the markers shrink and lose their labels.
+_NAMES = 20  # More names than this would cover each other.
+_LONGEST_NAME = 18  # Letters.
+_CANDIDATES = 1_500  # More dots would veil the field.
+_ARROWS, _ARROW_LENGTH = 80, 0.08  # As many as stay apart, and the longest as a part of the scene.
 
 
 def thinned(count: int, most: int) -> Array:
@@ -22,72 +24,104 @@ def thinned(count: int, most: int) -> Array:
     return np.sort(np.random.default_rng(0).permutation(count)[:most])
 
 
-def draw_values(scene: Scene, values: Array, ax: Any, limits: tuple[float, float]) -> Any:
-    """Colour the cells, or else the nodes, and return what a colour bar needs."""
-    scene, nodes = scene.painted()
-    points, values = scene.coordinates, values[nodes]
-    assert points is not None
-    colours = {"vmin": limits[0], "vmax": limits[1]}
-    if scene.cells is not None and scene.on_boundary:
-        image = draw_facets(points[scene.cells], ax)
-        image.set(array=values[scene.cells].mean(1), clim=limits)
-        return image
-    if scene.cells is not None and scene.dimension == 2:
-        return ax.tripcolor(*points.T, scene.cells, values, **colours)
-    shown = thinned(len(points), DOTS)
-    size = 160 if scene.has_few_sources else np.clip(30000 / len(shown), 5, 60)
-    solid = {"depthshade": False} if scene.dimension == 3 and scene.has_few_sources else {}
-    return ax.scatter(*points[shown].T, c=values[shown], s=size, marker="s", linewidths=0, **colours, **solid)
+def draw_sensors(
+    ax: Any,
+    scene: Scene,
+    sensors: Sequence[int],
+    points: Array,
+    hidden: Array | None = None,
+    *,
+    labelled: bool,
+) -> None:
+    """Sensors at these points, marked by kind. Those on one site lie within each other, and share a label."""
+    marks, sharing = marks_by_kind(scene.candidates), defaultdict(list)
+    for row, point in enumerate(points):
+        sharing[tuple(point)].append(row)
+    base = _SIZE * min(1, (_CROWD / max(len(sensors), 1)) ** 0.25)
+    layers = defaultdict(list)
+    for rows in sharing.values():
+        for depth, row in enumerate(rows):
+            layers[depth, scene.candidates.kind(sensors[row]), hidden is not None and hidden[row]].append(row)
+    for (depth, kind, hollow), rows in sorted(layers.items(), key=lambda layer: -layer[0][0]):
+        symbol, _, colour = marks[kind]
+        style = {"marker": _SYMBOLS[symbol], "ms": base + _NESTING * depth, "ls": ""}
+        fill = {"mfc": "white", "mec": colour, "mew": 1.8} if hollow else {"mfc": colour, "mec": "white"}
+        label = (kind or "sensor") + ", far side or inside" * bool(hollow)
+        ax.plot(*points[rows].T, label=plain(label), zorder=7, **style, **fill)
+    if labelled and 0 < len(sharing) <= _CROWD:
+        from oedkit.report.artists import Labels
+
+        labels = sensor_labels(scene, sensors)
+        Labels(ax, np.array(list(sharing)), [", ".join(labels[r] for r in rows) for rows in sharing.values()])
 
 
-def draw_facets(corners: Array, ax: Any, **style: Any) -> Any:
-    """Segments in the plane, or triangles in space."""
-    from matplotlib.collections import LineCollection
-    from mpl_toolkits.mplot3d.art3d import Poly3DCollection  # type: ignore[import-untyped]
-
-    if corners.shape[2] == 3:
-        ax.add_collection3d(facets := Poly3DCollection(corners, linewidths=0, antialiased=False, **style))
-        return facets
-    return ax.add_collection(LineCollection(list(corners), linewidths=7, capstyle="round", **style))
+def sensor_labels(scene: Scene, sensors: Sequence[int]) -> list[str]:
+    """The sensors' names if there is room for them, or else the numbers that the report gives them."""
+    names = [scene.candidates.label(sensor) for sensor in sensors]
+    if scene.candidates.names and len(names) <= _NAMES and all(len(name) <= _LONGEST_NAME for name in names):
+        return names
+    return [str(number + 1) for number in range(len(sensors))]
 
 
-def draw_names(scene: Scene, points: Array, ax: Any) -> None:
-    """Name point sources and zones."""
-    if scene.has_few_sources and scene.names is not None and len(points) <= _LABELS:
-        style: dict[str, Any] = {"bbox": {"color": "white", "alpha": 0.8, "pad": 1}, "ha": "center"}
-        if scene.patches is None:  # Above the square that shows the value.
-            points = points + _LABEL_RISE * scene.extent * np.eye(scene.dimension)[-1]
+def draw_rivals(ax: Any, points: Array, name: str) -> None:
+    """Another layout, as rings that stay visible round a sensor on the same site."""
+    if len(points):
+        style = {"ms": _SIZE + 6, "mfc": "none"}
+        ax.plot(*points.T, "o", mec="white", mew=3, zorder=6, **style)
+        ax.plot(*points.T, "o", mec=INK, mew=1.4, label=plain(name), zorder=6, **style)
+
+
+def draw_candidates(ax: Any, points: Array, *, bold: bool = False) -> None:
+    """The candidates as dots: `bold` ones where they are the subject, and otherwise faint ones."""
+    points = np.unique(points, axis=0)
+    points = points[thinned(len(points), _CANDIDATES)]
+    size = float(np.clip(40 / np.sqrt(len(points)), 1.8, 4.5))
+    style = {"mfc": INK, "mew": 0} if bold else {"mfc": "white", "mec": INK, "mew": 0.4, "alpha": 0.6}
+    ax.plot(*points.T, "o", ms=size, label="candidate", zorder=4, **style)
+
+
+def draw_names(ax: Any, scene: Scene, points: Array) -> None:
+    """Name point sources, below their marks, and zones."""
+    if scene.has_few_sources and scene.names is not None and len(points) <= _NAMES:
+        from matplotlib.patheffects import withStroke
+
+        style: dict[str, Any] = {
+            "ha": "center",
+            "va": "center" if scene.patches else "top",
+            "style": "italic",
+        }
+        style |= {"path_effects": [withStroke(linewidth=2.5, foreground="white")], "parse_math": False}
         for name, point in zip(scene.names, points, strict=True):
-            ax.text(*point, name, **style, fontsize=8, parse_math=False, zorder=6)
+            ax.text(*point, name if scene.patches else f"\n{name}", **style, fontsize=9, zorder=5)
 
 
-def draw_arrows(scene: Scene, points: Array, vectors: Array, ax: Any, largest: float) -> None:
+def draw_arrows(ax: Any, scene: Scene, points: Array, vectors: Array, largest: float) -> None:
     """The directions of a vector field, whose components follow the axes."""
     if not largest > 0:
         return
     shown = thinned(len(points), _ARROWS)
     arrows = vectors[shown] * _ARROW_LENGTH * scene.extent / largest
-    flat = {"angles": "xy", "scale_units": "xy", "scale": 1, "width": 0.003}
-    style = flat if scene.dimension == 2 else {"linewidth": 0.7}
+    style: dict[str, Any] = {"linewidth": 0.7}
     if scene.dimension == 2:
+        style = {"angles": "xy", "scale_units": "xy", "scale": 1, "width": 0.002}
         ax.update_datalim(points[shown] + arrows)
-    ax.quiver(*points[shown].T, *arrows.T, color="#222222", zorder=4, **style)
+    ax.quiver(*points[shown].T, *arrows.T, color=INK, zorder=4, **style)
 
 
-def draw_sensors(scene: Scene, sites: Array, sensors: Sequence[int], ax: Any) -> None:
-    """The chosen sites, with a marker for each kind."""
-    style = SENSOR | ({"depthshade": False} if scene.dimension == 3 else {})
-    if scene.candidates.kinds is None:
-        ax.scatter(*sites[list(sensors)].T, **style)
-        return
-    for (kind, members), marker in zip(scene.candidates.of_each_kind().items(), cycle("o^vDsP<>X*")):
-        if len(own := members[np.isin(members, sensors)]):
-            ax.scatter(*sites[own].T, marker=marker, label=kind, **style)
-    if len(sensors):
-        for text in legend_below(ax, ncols=4).get_texts():
-            text.set_parse_math(False)
+def legend_entries(axes: Iterable[Any]) -> dict[str, Any]:
+    """What these axes have labelled, by label."""
+    return {
+        label: handle for ax in axes for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)
+    }
 
 
-def legend_below(ax: Any, **style: Any) -> Any:
+def legend_below(ax: Any) -> None:
     """A legend under the axis label, however flat the axes are."""
-    return ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), borderaxespad=3.5, frameon=False, **style)
+    if entries := legend_entries([ax]):
+        place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": 3.8}
+        ax.legend(entries.values(), entries, ncols=3, frameon=False, fontsize=9, **place)
+
+
+def plain(words: str) -> str:
+    """Text that matplotlib shows as it is: `$` would begin a formula, and a leading `_` hide a label."""
+    return " " * words.startswith("_") + words.replace("$", r"\$")

@@ -2,13 +2,11 @@
 
 from typing import Any
 
-import numpy as np
 import tomli_w
 
-from oedkit.core.arrays import Array
 from oedkit.report import layouts, overview
 from oedkit.report.charts import curves
-from oedkit.report.charts.maps import Panel, Scale, drawing_of, field_maps
+from oedkit.report.charts.maps import Panel, drawing_of, field_maps
 from oedkit.report.conditions import scenario_table
 from oedkit.report.document import render
 from oedkit.report.layouts import Layouts
@@ -36,12 +34,12 @@ def report_html(results: Results) -> bytes:
         quantity=quantity(results),
         bounded=any(results.bound(budget) is not None for budget in results.budgets),
         charts={
-            "criterion": curves.criterion_chart(results),
-            "error": curves.error_chart(results),
-            "held_out": curves.held_out_chart(results),
+            "criterion": curves.compared(results, curves.criterion_curves(results)),
+            "error": curves.compared(results, curves.error_curves(results)),
+            "held_out": curves.compared(results, curves.held_out_curves(results)),
             "scenarios": curves.scenario_chart(results, design),
             "time": curves.time_chart(results, design),
-            "optimizers": curves.optimizer_chart(results),
+            "optimizers": curves.compared(results, curves.optimizer_curves(results)),
             "spectrum": curves.spectrum_chart(results),
         },
         held_out=held_out_table(results.validation),
@@ -57,16 +55,11 @@ def report_html(results: Results) -> bytes:
 def _layouts(results: Results) -> dict[str, Any]:
     """The maps before and after, on one scale for every layout, and each layout's words and table."""
     scene = results.scene
-
-    def std(variance: Array) -> Array:
-        return np.sqrt(scene.total(variance).clip(min=0))
-
-    before = std(results.prior_variance)
+    before = layouts.std(scene, results.prior_variance)
     drawing = drawing_of(scene, len(before))
     shown = Layouts.of(results, drawing.sampling.shape[0])
-    after = [std(results.variance(design)) for design in shown.designs]
-    # With scenarios, the worst one after need not be the worst one before.
-    scale = Scale("standard deviation", scene.unit, 0, max(field.max() for field in (before, *after)))
+    after = [layouts.std(scene, results.variance(design)) for design in shown.designs]
+    scale = layouts.std_scale(results)
     compared = results.featured.optimizer == "given" and len(shown.designs) > 1
     panels = [
         Panel(

@@ -66,3 +66,9 @@ def test_a_point_touches_the_faces_that_it_lies_on():
     point, triangle = surfaces.touching(corners, points, 1e-4)
     found = {(p, *normal) for p, normal in zip(point, surfaces.normals(corners[triangle]), strict=True)}
     assert found == {(0, 0, 0, 1), (2, -1, 0, 0), (2, 0, 0, -1), (4, 1, 0, 0)}
+
+
+def test_the_cube_hides_its_far_faces_and_its_inside():
+    points = np.array([[0.3, 0.4, 1], [0.3, 0.4, 0], [0.5, 0.5, 0.5], [0, 0.5, 1], [2, 0, 0], [-1, -1, -1]])
+    hidden = surfaces.behind(CUBE.points[CUBE.facets_on()], points, np.ones(3) / 3**0.5, 1e-4)
+    assert hidden.tolist() == [False, True, True, False, False, True]

@@ -96,9 +96,8 @@ def test_a_run_is_saved_by_node_component_and_interval(name, tmp_path):
         )
         np.testing.assert_allclose(mesh.point_data["total_prior_variance"], first / 4 + 3 * second / 4)
     assert report.plot_domain(results, Figure().subplots()).collections
-    drawn = report.plot_design(results, ax=Figure().subplots()).collections[0].get_clim()
-    total = results.scene.total(fresh.variance())
-    assert drawn == pytest.approx((total.min(), total.max()))
+    bar = report.plot_design(results, ax=Figure().subplots()).figure.axes[-1]
+    assert bar.get_ylim() == pytest.approx((0, results.scene.total(fresh.prior_variance).max() ** 0.5))
 
 
 @pytest.mark.parametrize(("name", "title"), [("zones", "truth_1"), ("walls", "truth")])
@@ -111,7 +110,7 @@ def test_zones_are_saved_on_their_cells(name, title, tmp_path):
     eastern = mesh.points[triangles, 0].mean(1) > 0.5
     np.testing.assert_array_equal(mesh.point_data[title][triangles].T, [zones[eastern.astype(int)]] * 3)
     names = report.plot_design(loaded, ax=Figure().subplots()).texts
-    assert [text.get_text() for text in names] == list(results.scene.names)
+    assert [text.get_text() for text in names] == [*results.scene.names, "1", "2", "3"]
 
 
 def test_an_estimate_says_where_and_when_each_value_holds(tmp_path):

@@ -8,12 +8,24 @@ import attrs
 import numpy as np
 
 from oedkit.core.design import Design
-from oedkit.report.charts.style import BLUE, GREY, INK, LINES, ORANGE, RED, Figure, Trace, chart, packed, text
+from oedkit.report.charts.style import (
+    BLUE,
+    GREY,
+    INK,
+    LINES,
+    ORANGE,
+    PALE,
+    RED,
+    Figure,
+    Trace,
+    chart,
+    packed,
+    text,
+)
 from oedkit.report.marks import thinned
 from oedkit.report.wording import TABLE_DIGITS, quantity, rounded
 from oedkit.study.results import Results
 
-_PALE = "#b4bcc6"
 _DOTTED = 40  # With more points than this, a line's markers run together.
 _BAR, _AROUND_BARS = 34, 90  # Pixels: the height of a bar's row, and of the axis and margins.
 _LABEL = 24  # Letters of a scenario's name that leave room for its bars on a phone.
@@ -21,7 +33,7 @@ _READING_TICKS = 500  # More would merge into a line.
 
 
 @attrs.frozen
-class _Series:
+class Series:
     """A figure for each budget, and how far it may lie below and above."""
 
     name: str
@@ -29,6 +41,15 @@ class _Series:
     values: Mapping[int, float]
     dash: str = "solid"
     spans: Mapping[int, tuple[float, float]] = attrs.field(factory=dict)
+
+
+@attrs.frozen
+class Curves:
+    """Series of one quantity, with its value without sensors and its name for an axis."""
+
+    series: Sequence[Series]
+    prior: float
+    title: str
 
 
 def _titled(name: str, unit: str) -> str:
@@ -50,14 +71,14 @@ def _best_found(results: Results) -> dict[int, Design]:
     return {budget: found.best(budget) for budget in found.budgets}
 
 
-def _layouts(results: Results, size: Callable[[Design], float]) -> list[_Series]:
+def _layouts(results: Results, size: Callable[[Design], float]) -> list[Series]:
     """The best layouts found, after the user's if there is one."""
     given = {design.budget: size(design) for design in results if design.optimizer == "given"}
     best = {budget: size(design) for budget, design in _best_found(results).items()}
-    return [_Series("your layout", RED, given), _Series("best found", BLUE, best)]
+    return [Series("your layout", RED, given), Series("best found", BLUE, best)]
 
 
-def criterion_chart(results: Results) -> Figure:
+def criterion_curves(results: Results) -> Curves:
     """The best layouts between random ones and the bound."""
     title, size = _measure(results)
     spreads = {design.budget: design.details["spread"] for design in results if "spread" in design.details}
@@ -71,25 +92,23 @@ def criterion_chart(results: Results) -> Figure:
     }
     whose = "your layout, " * (results.featured.optimizer == "given")
     series = [
-        _Series("random layouts", ORANGE, medians, "dot", spans),
+        Series("random layouts", ORANGE, medians, "dot", spans),
         *_layouts(results, lambda design: size(design.value)),
-        _Series(f"{whose}none lost", LINES[2], intact, "dashdot"),
-        _Series("proved bound", INK, bounds, "dash"),
+        Series(f"{whose}none lost", LINES[2], intact, "dashdot"),
+        Series("proved bound", INK, bounds, "dash"),
     ]
-    return _compared(results, series, size(results.prior_value), title)
+    return Curves(series, size(results.prior_value), title)
 
 
-def error_chart(results: Results) -> Figure | None:
+def error_curves(results: Results) -> Curves | None:
     """The typical error, where the criterion is something else."""
     if results.prior_typical_error is None or quantity(results) == "typical error":
         return None
     series = _layouts(results, lambda design: results.typical_error(design) or 0.0)
-    return _compared(
-        results, series, results.prior_typical_error, _titled("typical error", results.error_unit)
-    )
+    return Curves(series, results.prior_typical_error, _titled("typical error", results.error_unit))
 
 
-def held_out_chart(results: Results) -> Figure | None:
+def held_out_curves(results: Results) -> Curves | None:
     """The promise beside the error on held-out states, with its standard error."""
     if not (entries := results.validation):
         return None
@@ -103,34 +122,52 @@ def held_out_chart(results: Results) -> Figure | None:
 
     spans = {e.budget: (size(e.value - e.standard_error), size(e.value + e.standard_error)) for e in entries}
     series = [
-        _Series("random, held out", ORANGE, sizes("random_value"), "dot"),
-        _Series("held out", RED, sizes("value"), spans=spans),
-        _Series("best found, held out", LINES[3], sizes("optimized_value")),
-        _Series("promised", BLUE, sizes("promised"), "dash"),
+        Series("random, held out", ORANGE, sizes("random_value"), "dot"),
+        Series("held out", RED, sizes("value"), spans=spans),
+        Series("best found, held out", LINES[3], sizes("optimized_value")),
+        Series("promised", BLUE, sizes("promised"), "dash"),
     ]
     title = _titled("typical error", results.error_unit) if rooted else "squared error"
-    return _compared(results, series, size(entries[0].prior_value), title)
+    return Curves(series, size(entries[0].prior_value), title)
 
 
-def optimizer_chart(results: Results) -> Figure | None:
+def optimizer_curves(results: Results) -> Curves | None:
     """Each optimizer's layouts, where there are several."""
     if len(results.optimizers) < 2:
         return None
     title, size = _measure(results)
     series = [
-        _Series(name, colour, {d.budget: size(d.value) for d in results if d.optimizer == name})
+        Series(name, colour, {d.budget: size(d.value) for d in results if d.optimizer == name})
         for name, colour in zip(results.optimizers, cycle(LINES))
     ]
-    return _compared(results, series, size(results.prior_value), title)
+    return Curves(series, size(results.prior_value), title)
 
 
-def _compared(results: Results, series: Sequence[_Series], prior: float, title: str) -> Figure:
+def all_curves(results: Results) -> Curves:
+    """For a single chart: the criterion, with each optimizer where there are several, and held-out errors."""
+    main, own, held = criterion_curves(results), optimizer_curves(results), held_out_curves(results)
+    series = list(main.series)
+    if (
+        len(searches := [one for one in (own.series if own else ()) if one.name not in ("given", "random")])
+        > 1
+    ):
+        place = [one.name for one in series].index("best found")
+        colours = cycle(colour for colour in LINES if colour != ORANGE)
+        series[place : place + 1] = [attrs.evolve(one, colour=next(colours)) for one in searches]
+    if held and held.title == main.title:
+        series += [attrs.evolve(one, colour=GREY) for one in held.series if one.name == "held out"]
+    return attrs.evolve(main, series=[one for one in series if one.values])
+
+
+def compared(results: Results, curves: Curves | None) -> Figure | None:
     """Lines against the number of sensors, or bars where there is only one number."""
-    series = [one for one in series if one.values]
+    if curves is None:
+        return None
+    series, prior, title = [one for one in curves.series if one.values], curves.prior, curves.title
     if len({budget for one in series for budget in one.values}) == 1:
         return _bars(series, prior, title)
     traces = [_line(one) for one in series]
-    traces.append(_line(_Series("no sensors", GREY, {0: prior})) | {"mode": "markers"})
+    traces.append(_line(Series("no sensors", GREY, {0: prior})) | {"mode": "markers"})
     layout: dict[str, Any] = {"hovermode": "x unified", "yaxis": {"rangemode": "tozero"}}
     if (knee := results.knee) is not None:
         line = {"type": "line", "x0": knee, "x1": knee, "yref": "paper", "y0": 0, "y1": 1, "layer": "below"}
@@ -143,13 +180,13 @@ def _compared(results: Results, series: Sequence[_Series], prior: float, title: 
             "bgcolor": "white",
         }
         side = "left" if knee < results.budgets[-1] / 2 else "right"
-        layout["shapes"] = [{**line, "line": {"color": _PALE, "width": 2}}]
+        layout["shapes"] = [{**line, "line": {"color": PALE, "width": 2}}]
         layout["annotations"] = [{**note, "xanchor": side, "text": "more stop paying"}]
     whole = {"dtick": 1} if results.budgets[-1] <= 10 else {}
     return chart(traces, "sensors", title, xaxis=whole, **layout)
 
 
-def _line(series: _Series) -> Trace:
+def _line(series: Series) -> Trace:
     budgets = sorted(series.values)
     return {
         "type": "scatter",
@@ -168,18 +205,18 @@ def _line(series: _Series) -> Trace:
     }
 
 
-def _whiskers(points: Sequence[tuple[_Series, int]], colour: str) -> dict[str, Any]:
+def _whiskers(points: Sequence[tuple[Series, int]], colour: str) -> dict[str, Any]:
     """Plotly's error bars for the spans at these budgets of these series."""
     reach = [np.sort(one.spans.get(budget, [np.nan] * 2)) - one.values[budget] for one, budget in points]
     below, above = map(packed, np.abs(reach).T)
     return {"array": above, "arrayminus": below, "color": colour, "thickness": 1, "width": 3}
 
 
-def _bars(series: Sequence[_Series], prior: float, title: str) -> Figure:
+def _bars(series: Sequence[Series], prior: float, title: str) -> Figure:
     [budget] = series[0].values
-    series = [_Series("no sensors", _PALE, {budget: prior}), *series]
+    series = [Series("no sensors", PALE, {budget: prior}), *series]
     values = [one.values[budget] for one in series]
-    trace = _bar_trace(values, [_PALE if one.colour == INK else one.colour for one in series])
+    trace = _bar_trace(values, [PALE if one.colour == INK else one.colour for one in series])
     trace["error_x"] = _whiskers([(one, budget) for one in series], INK)
     return _bar_chart([trace], [one.name for one in series], title, showlegend=False)
 
@@ -216,7 +253,7 @@ def scenario_chart(results: Results, design: Design) -> Figure | None:
         return None
     title, size = _measure(results)
     bars = (
-        ("no sensors", "prior_value", _PALE),
+        ("no sensors", "prior_value", PALE),
         ("your layout" if design.optimizer == "given" else "this layout", "value", RED),
         ("best for it", "own_best", BLUE),
     )
@@ -261,7 +298,7 @@ def time_chart(results: Results, design: Design) -> Figure | None:
 
 def spectrum_chart(results: Results) -> Figure:
     """The singular values that were kept."""
-    series = _Series("singular value", BLUE, dict(enumerate(results.spectrum.tolist(), 1)))
+    series = Series("singular value", BLUE, dict(enumerate(results.spectrum.tolist(), 1)))
     scale = {"type": "log" if results.spectrum.any() else "linear"}
     return chart(
         [_line(series)] if series.values else [], "index", "singular value", yaxis=scale, showlegend=False

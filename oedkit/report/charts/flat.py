@@ -9,25 +9,22 @@ from oedkit.core.arrays import Array, Sparse
 from oedkit.core.space import Backdrop
 from oedkit.geometry.surfaces import coarsened
 from oedkit.report.charts.drawing import Drawing, polyline, selection
-from oedkit.report.charts.sensors import HALO, MOST_NAMES, axis_names
+from oedkit.report.charts.sensors import HALO, MOST_NAMES
 from oedkit.report.charts.style import GREY, GROUND, INK, Trace, axis, packed, text
 from oedkit.report.marks import thinned
+from oedkit.report.plane import Grid, axis_names, stretch, unwrapped
 from oedkit.study.results import Scene
 
 _SAMPLES = 20_000  # About one for every three pixels each way.
 _DOTS = 3_000  # Each is an element of the page, and more make the slider lag.
 _MARGIN = 0.04  # Of the longer side, so that markers on the edge are whole.
 _RIBBON = 0.014  # Of the scene: half the width of the band that shows a boundary's values.
-_LEAST_FILL = 0.2  # Points that fill this much of a lattice are a grid with a mask. Stations fill far less.
-_LEAST_LINES = 5  # Fewer rows or columns are more likely a few stations in line.
-_OFF_LATTICE = 0.01  # Of a step: what coordinates stored in single precision or few digits may be off by.
-_LEAST_COSINE = 0.2  # A map around a pole is stretched no more than one at 78°.
 _WHERE = "(%{x:.6~g}, %{y:.6~g})<extra></extra>"
 
 
 def flat(scene: Scene) -> Drawing:
     """The unknown over the domain's outline; the outline alone if the unknown has no place in it."""
-    sites, nodes = _unwrapped(scene)
+    sites, nodes = unwrapped(scene)
     traces, sampling, corners = _field(scene, nodes)
     shown = [points for points in (sites, corners) if points is not None]
     if (backdrop := scene.backdrop) is not None:
@@ -44,24 +41,6 @@ def flat(scene: Scene) -> Drawing:
     layout["plot_bgcolor"] = GROUND if masked else "white"
     hint = "Point at the map for values. Drag to zoom, and double-click to go back."
     return Drawing(traces, layout, sampling, sites, hint=hint, shape=shape)
-
-
-def _unwrapped(scene: Scene) -> tuple[Array | None, Array | None]:
-    """The candidates and the nodes, with longitudes that run on where the region crosses their seam."""
-    sites, nodes = scene.candidates.points, scene.field_points
-    if sites is None or not scene.candidates.geographic:
-        return sites, nodes
-    longitudes = np.unique(np.concatenate([points[:, 0] for points in (sites, nodes) if points is not None]))
-    gaps = np.diff(longitudes, prepend=longitudes[-1] - 360)
-    if gaps.max() <= 2 * gaps[0]:  # The seam is as good a place to cut as any.
-        return sites, nodes
-    west = longitudes[gaps.argmax()]
-
-    def moved(points: Array) -> Array:
-        turns = (points[:, 0] < west).astype(int) - (west > 180)
-        return points + np.outer(turns, [360, 0])
-
-    return moved(sites), None if nodes is None else moved(nodes)
 
 
 def _field(scene: Scene, nodes: Array | None) -> tuple[list[Trace], Sparse, Array | None]:
@@ -124,38 +103,11 @@ def _ribbons(points: Array, segments: Array, half_width: float) -> tuple[Array, 
 
 
 def _grid(nodes: Array) -> tuple[list[Trace], Sparse, Array] | None:
-    """Nodes on a lattice as its cells, with gaps where it has none. A fine lattice is averaged in blocks."""
-    (x, column), (y, row) = _lattice(nodes[:, 0]), _lattice(nodes[:, 1])
-    if min(len(x), len(y)) < _LEAST_LINES or len(nodes) < _LEAST_FILL * len(x) * len(y):
+    if (grid := Grid.of(nodes, _SAMPLES)) is None:
         return None
-    if len(nodes) < 2 * max(len(x), len(y)) or len(np.unique(row * len(x) + column)) < len(nodes):
-        return None
-    block = int(np.ceil(np.sqrt(len(x) * len(y) / _SAMPLES)))
-    x, y = (np.append(_edges(lines)[:-1:block], _edges(lines)[-1]) for lines in (x, y))
-    grid = np.full((len(y) - 1, len(x) - 1), -1)
-    places = np.ravel_multi_index((row // block, column // block), grid.shape)
-    filled, sample, members = np.unique(places, return_inverse=True, return_counts=True)
-    grid.flat[filled] = np.arange(len(filled))
-    sampling = sparse.csr_array((1 / members[sample], (sample, np.arange(len(nodes)))))
-    trace = {**_heatmap(len(filled), grid=grid.tolist()), "x": x.tolist(), "y": y.tolist()}
-    return [trace], sampling, np.array([[x[0], y[0]], [x[-1], y[-1]]])
-
-
-def _lattice(values: Array) -> tuple[Array, Array]:
-    """The lines on which values lie, and each value's line. Even lines include any that are empty."""
-    lines, line = np.unique(values, return_inverse=True)
-    if len(lines) > 1:
-        steps = np.diff(lines) / np.diff(lines).min()
-        if steps.sum() < len(values) and np.allclose(steps, steps.round(), rtol=_OFF_LATTICE, atol=0):
-            numbers = np.append(0, steps.round().cumsum()).astype(int)
-            return np.linspace(lines[0], lines[-1], numbers[-1] + 1), numbers[line]
-    return lines, line
-
-
-def _edges(lines: Array) -> Array:
-    """The borders of the cells around the lines."""
-    longer = np.pad(lines, 1, mode="reflect", reflect_type="odd")
-    return (longer[1:] + longer[:-1]) / 2
+    trace = _heatmap(grid.sampling.shape[0], grid=grid.numbers.tolist())
+    corners = np.column_stack([grid.x[[0, -1]], grid.y[[0, -1]]])
+    return [{**trace, "x": grid.x.tolist(), "y": grid.y.tolist()}], grid.sampling, corners
 
 
 def _dots(scene: Scene, nodes: Array) -> tuple[list[Trace], Sparse, Array]:
@@ -197,15 +149,15 @@ def _frame(scene: Scene, points: Array) -> tuple[dict[str, Any], float]:
     """Axes on which equal distances look equal, and the ratio of their lengths."""
     low, high = points.min(0), points.max(0)
     margin = _MARGIN * ((high - low).max() or 1)
-    low, high, stretch = low - margin, high + margin, 1.0
+    low, high = low - margin, high + margin
+    ratio = stretch(scene, (low[1] + high[1]) / 2)
     x, y = (
         axis(name, range=[float(start), float(stop)], constrain="domain", showgrid=False, mirror=True)
         for name, start, stop in zip(axis_names(scene), low, high, strict=True)
     )
     if (sites := scene.candidates.points) is not None and scene.candidates.geographic:
-        stretch = 1 / max(float(np.cos(np.radians((low[1] + high[1]) / 2))), _LEAST_COSINE)
         x["ticksuffix"] = y["ticksuffix"] = "°"
         if sites[:, 0].min() < 0 and points[:, 0].max() > 180:
             x["labelalias"] = {f"{east}°": f"−{360 - east}°" for east in range(181, 361)}
-    layout = {"xaxis": x, "yaxis": {**y, "scaleanchor": "x", "scaleratio": stretch}}
-    return layout, float(stretch * (high[1] - low[1]) / (high[0] - low[0]))
+    layout = {"xaxis": x, "yaxis": {**y, "scaleanchor": "x", "scaleratio": ratio}}
+    return layout, float(ratio * (high[1] - low[1]) / (high[0] - low[0]))

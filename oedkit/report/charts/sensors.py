@@ -2,14 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from itertools import cycle
 from typing import Any
 
 import numpy as np
 
 from oedkit.core.arrays import Array
-from oedkit.report.charts.style import INK, RED, Trace, packed, text
+from oedkit.report.charts.style import INK, Trace, marks_by_kind, packed, text
 from oedkit.report.marks import thinned
+from oedkit.report.plane import axis_names
 from oedkit.report.wording import kind
 from oedkit.study.results import Scene
 
@@ -22,20 +22,6 @@ _LABEL_REACH = 0.04  # Of the scene: about how far a label's middle lies from it
 _SIZE, _NESTING = 13, 7  # Pixels: a marker, and what each further one on the same site adds.
 _SIZE_IN_SPACE = 0.6  # Plotly draws a marker of one size larger in 3D.
 _CORNERS = {"top right": (1, 1), "top left": (-1, 1), "bottom right": (1, -1), "bottom left": (-1, -1)}
-# Plotly's symbol, a glyph like it for the key, and a colour. Only the first four symbols exist in 3D.
-_MARKS = (
-    ("circle", "●", RED),
-    ("square", "■", "#ef6c00"),
-    ("diamond", "◆", "#8e24aa"),
-    ("cross", "✚", "#b71c1c"),
-    ("circle", "●", "#212121"),
-    ("square", "■", "#795548"),
-    ("diamond", "◆", "#f9a825"),
-)
-
-
-def axis_names(scene: Scene) -> Sequence[str]:
-    return ("longitude", "latitude") if scene.candidates.geographic else "xyz"[: scene.dimension]
 
 
 def sensor_rows(scene: Scene, sensors: Sequence[int]) -> list[list[str]]:
@@ -58,7 +44,7 @@ class Markers:
 
     def __init__(self, scene: Scene, sites: Array) -> None:
         self.scene, self.sites = scene, sites
-        self.marks = dict(zip(scene.candidates.of_each_kind(), cycle(_MARKS)))
+        self.marks = marks_by_kind(scene.candidates)
         self.unit = _SIZE_IN_SPACE if sites.shape[1] == 3 else 1
 
     def key(self, sensors: set[int]) -> list[dict[str, str]]:

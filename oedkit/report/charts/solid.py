@@ -2,7 +2,7 @@
 
 from oedkit.report.charts.drawing import Drawing, selection
 from oedkit.report.charts.style import packed
-from oedkit.report.marks import DOTS, thinned
+from oedkit.report.marks import thinned
 from oedkit.study.results import Scene
 
 
@@ -10,7 +10,7 @@ def solid(scene: Scene) -> Drawing:
     """The nodes as coloured dots."""
     points = scene.field_points
     assert points is not None
-    shown = thinned(len(points), DOTS)
+    shown = thinned(len(points), 6000)
     trace = {
         "type": "scatter3d",
         "mode": "markers",

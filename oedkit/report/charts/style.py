@@ -2,9 +2,12 @@
 
 import base64
 from collections.abc import Sequence
+from itertools import cycle
 from typing import Any
 
 import numpy as np
+
+from oedkit.core.space import Candidates
 
 Trace = dict[str, Any]
 Figure = dict[str, Any]
@@ -25,6 +28,17 @@ DIVERGING = (
     "#e08214",
     "#b35806",
 )
+GLASS, PALE = "#9fb0c4", "#b4bcc6"
+# Plotly's symbol, a glyph like it for the key, and a colour. Only the first four symbols exist in 3D.
+_MARKS = (
+    ("circle", "●", RED),
+    ("square", "■", "#ef6c00"),
+    ("diamond", "◆", "#8e24aa"),
+    ("cross", "✚", "#b71c1c"),
+    ("circle", "●", "#212121"),
+    ("square", "■", "#795548"),
+    ("diamond", "◆", "#f9a825"),
+)
 
 AXIS = {"gridcolor": FAINT, "linecolor": GREY, "ticks": "outside", "zeroline": False, "exponentformat": "e"}
 LAYOUT = {
@@ -35,6 +49,11 @@ LAYOUT = {
 
 # What begins a tag, an entity or a %{template} in plotly's labels.
 _ENTITIES = {ord(letter): f"&#{ord(letter)};" for letter in "<>&%$"}
+
+
+def marks_by_kind(candidates: Candidates) -> dict[str, tuple[str, str, str]]:
+    """The symbol, the glyph and the colour of each kind of sensor."""
+    return dict(zip(candidates.of_each_kind(), cycle(_MARKS)))
 
 
 def text(words: str) -> str:

@@ -1,0 +1,68 @@
+"""What the figures show, apart from how matplotlib draws it."""
+
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from oedkit.core.arrays import Array
+from oedkit.core.design import Design
+from oedkit.report import layouts
+from oedkit.report.charts.maps import Scale
+from oedkit.study.results import Results, Scene
+
+_BOTH_SIGNS = 0.2  # A field that goes this far past zero, beside its peak, gets a colour for each sign.
+
+
+@attrs.frozen(eq=False)
+class Picture:
+    """A value for each node, and what is marked on it."""
+
+    title: str
+    scale: Scale
+    values: Array
+    sensors: Sequence[int] = ()
+    arrows: Array | None = None
+    rivals: Sequence[int] = ()
+    """Another layout."""
+    rivals_name: str = ""
+    candidates: bool = False
+    labelled: bool = True
+
+
+def before_and_after(results: Results, design: Design) -> tuple[Picture, Picture]:
+    """The standard deviation without sensors and with a design's, on the scale that all designs share."""
+    scene, scale = results.scene, layouts.std_scale(results)
+    before = Picture(
+        f"Before: no sensors{layouts.error_suffix(results, results.prior_typical_error)}",
+        scale,
+        layouts.std(scene, results.prior_variance),
+        candidates=not np.array_equal(scene.candidates.points, scene.coordinates),  # type: ignore[arg-type]
+    )
+    values = layouts.std(scene, results.variance(design))
+    after = Picture(layouts.title(results, design), scale, values, design.sensors)
+    if design.optimizer == "given":
+        best = layouts.rival(results)
+        name = f"best layout found{layouts.error_suffix(results, results.typical_error(best))}"
+        after = attrs.evolve(after, rivals=best.sensors, rivals_name=name)
+    return before, after
+
+
+def field_picture(
+    scene: Scene, title: str, field: Array, sensors: Sequence[int] = (), scale: Scale | None = None
+) -> Picture:
+    """One interval's values, as (nodes, components); by default on a scale of their own."""
+    arrows = field if scene.is_vector else None
+    return Picture(title, scale or field_scale(scene, field), magnitude(scene, field), sensors, arrows)
+
+
+def field_scale(scene: Scene, *fields: Array) -> Scale:
+    """A scale that holds all these fields."""
+    values = magnitude(scene, np.array(fields))
+    low, high = float(values.min()), float(values.max())
+    return Scale("value", scene.unit, low, high, signed=min(-low, high) > _BOTH_SIGNS * max(-low, high))
+
+
+def magnitude(scene: Scene, values: Array) -> Array:
+    """Values without their last axis, the components: a scalar with its sign, or a vector's length."""
+    return np.linalg.norm(values, axis=-1) if scene.components else values[..., 0]
