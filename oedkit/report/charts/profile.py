@@ -9,7 +9,8 @@ from oedkit.study.results import Scene
 
 _POINTS = 4_000  # Several to a pixel.
 _BARS = 100  # More would be thinner than the gaps between them.
-_SHAPE = 0.5
+_MARGIN = 0.04  # Of the line, so that markers at its ends are whole.
+_SHAPE = 0.5  # A curve needs less height than a map.
 
 
 def profile(scene: Scene, count: int) -> Drawing:
@@ -21,6 +22,11 @@ def profile(scene: Scene, count: int) -> Drawing:
     if points is None and count <= _BARS:
         trace = {"type": "bar", "marker": {"color": BLUE}}
     x = axis("unknown" if points is None else "x", automargin=True)
+    room = 1 if points is None else _MARGIN * (scene.extent or 1)
+    ends = np.append(
+        along, [] if points is None or scene.candidates.points is None else scene.candidates.points
+    )
+    x["range"] = [float(ends.min() - room), float(ends.max() + room)]
     where = "unknown %{x}" if points is None else "x = %{x:.6~g}"
     if scene.names:
         trace["hovertext"], where = [text(scene.names[node]) for node in shown], "%{hovertext}"

@@ -16,7 +16,11 @@ function plot(element, data, layout, height) {
 
 function chart(element) {
   const { data, layout } = figureOf(element), target = element.querySelector(".plot");
-  return () => target.checkVisibility?.() === false || plot(target, data, layout, layout.height ?? CHART_HEIGHT);
+  return () => {
+    if (element.closest("details:not([open])")) return;
+    Plotly.purge(target); // A figure that is only resized finds its margins too late for the printer.
+    plot(target, data, layout, layout.height ?? CHART_HEIGHT);
+  };
 }
 
 // Panels that share one drawing, and so one zoom and one camera.
@@ -26,11 +30,15 @@ function maps(element) {
   let moved = {}, drawing = false;
 
   function draw() {
-    if (element.checkVisibility?.() === false) return;
+    if (element.closest("details:not([open])")) return;
     drawing = true;
     const traces = figure.data.filter(({ meta }) => meta?.views?.includes(view?.selectedIndex ?? 0) ?? true);
     for (const [index, panel] of figure.panels.entries()) {
       const layout = { ...figure.layout, ...panel.layout }, target = targets[index];
+      const varies = [panel.fields, ...panel.overlays].some((frames) => frames.length > 1);
+      const state = JSON.stringify([varies && frame, target.clientWidth, view?.selectedIndex, moved]);
+      if (state === target.state) continue;
+      target.state = state;
       for (const [key, value] of Object.entries(moved)) layout[key] = key === "dragmode" ? value : { ...layout[key], ...value };
       const data = [
         ...traces.map((trace) => painted(trace, inFrame(panel.fields, frame), panel.unit, layout)),
@@ -44,11 +52,13 @@ function maps(element) {
     drawing = false;
   }
 
-  function follow({ layout }, change) {
+  function follow(target, change) {
+    const { layout } = target, axes = ["xaxis", "yaxis"].filter((axis) => !layout[axis]?.fixedrange);
+    target.state = null;
     if (change.dragmode) moved.dragmode = change.dragmode;
     else if (change["scene.camera"]) moved.scene = { camera: change["scene.camera"] };
     else if (layout.scene) return;
-    else for (const axis of ["xaxis", "yaxis"]) moved[axis] = change["xaxis.autorange"] ? {} : { range: [...layout[axis].range] };
+    else for (const axis of axes) moved[axis] = change["xaxis.autorange"] ? {} : { range: [...layout[axis].range] };
     setTimeout(draw); // Once plotly has finished with the gesture.
   }
 
@@ -65,10 +75,19 @@ function chosenFrame() {
   return JSON.parse(controls.dataset.frames)[document.getElementById("choice")?.selectedIndex ?? 0][tick];
 }
 
+// A table that is wider than the page becomes a list of cards, so that no column is cut off.
+function fit(table) {
+  table.classList.remove("cards");
+  if (table.offsetWidth <= table.parentElement.clientWidth) return;
+  table.classList.add("cards");
+  for (const cell of all("td", table)) cell.dataset.title = table.rows[0].cells[cell.cellIndex].textContent;
+}
+
 function showFrame() {
   frame = chosenFrame();
   for (const element of all("[data-frame]")) element.hidden = Number(element.dataset.frame) !== frame;
   for (const draw of drawMaps) draw();
+  for (const table of all("table:not([hidden] *)")) fit(table);
 }
 
 function drawAll() {
@@ -86,7 +105,7 @@ function onPaper(printing) {
 let frame, width;
 const drawMaps = all(".maps").map(maps), drawCharts = all(".chart").map(chart);
 document.getElementById("frames")?.addEventListener("input", showFrame);
-for (const fold of all("details")) fold.addEventListener("toggle", () => fold.querySelector(".plot") && drawAll());
+for (const fold of all("details")) fold.addEventListener("toggle", drawAll);
 addEventListener("resize", () => width === document.body.clientWidth || drawAll());
 addEventListener("beforeprint", () => onPaper(true));
 addEventListener("afterprint", () => onPaper(false));
