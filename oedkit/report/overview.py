@@ -72,13 +72,12 @@ def comparison(results: Results) -> list[str]:
         own = [design for design in found if design.optimizer == name]
         lags = [behind(results, design.value, best[design.budget]) for design in own]
         wins, lag = sum(lag <= PROOF_TOLERANCE for lag in lags), at_most(max(lags))
-        if len(own) == 1:
-            outcome = "found the best layout" if wins else f"was {lag} behind"
-        elif wins == len(own):
-            outcome = "found the best layout at every budget"
+        if wins == len(own):
+            outcome = "best" if wins == 1 else "best at every budget"
+        elif len(own) == 1:
+            outcome = f"{lag} behind"
         else:
-            best_at = f"best at {wins} of {len(own)} budgets, and " if wins else ""
-            outcome = f"was {best_at}at most {lag} behind"
-        draws = f" (the best of {own[-1].details['draws']} draws)" if "draws" in own[-1].details else ""
-        lines.append(f"{name}{draws} {outcome}, in {sum(design.seconds for design in own):.2f} s.")
+            outcome = f"best at {wins} of {len(own)} budgets, " * bool(wins) + f"at most {lag} behind"
+        draws = f", {own[-1].details['draws']} draws" if "draws" in own[-1].details else ""
+        lines.append(f"{name}: {outcome} ({sum(design.seconds for design in own):.2f} s{draws}).")
     return lines

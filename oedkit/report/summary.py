@@ -15,7 +15,6 @@ from oedkit.report.wording import (
     behind,
     count,
     digits_apart,
-    kind,
     place,
     plus_minus,
     quantity,
@@ -24,8 +23,6 @@ from oedkit.report.wording import (
 )
 from oedkit.study.knee import WORTH_DOUBLING, doubled
 from oedkit.study.results import Results
-
-__all__ = ["answer", "effect", "kind", "learnt", "place"]
 
 # More places than this are better read from the map or from sensors.csv.
 _PLACES = 8

@@ -44,7 +44,7 @@ def test_the_answer_comes_first_and_is_the_small_layout(path, monkeypatch):
     )
     assert "stop paying at 2" in text and "Place the 2 sensors at (0, 0), (1, 0)." in text
     assert "sensors.csv holds the layout of 12 sensors, and sensors-knee.csv that of 2." in text
-    assert max(map(len, lines)) <= 80 and len(lines) <= 30
+    assert max(map(len, lines)) <= 80 and len(lines) <= 24
 
     results = oedkit.load("out")
     assert results.knee == json.loads(Path("out/results.json").read_text("utf-8"))["knee"] == 2
@@ -93,8 +93,8 @@ def test_each_optimizer_gets_a_line(path):
     *others, last = results
     worse = attrs.evolve(last, value=1.2095 * last.value)  # A tenth more error, rounded up.
     exact, greedy = comparison(attrs.evolve(results, designs=[*others, worse]))
-    assert exact.startswith("exact found the best layout at every budget")
-    assert greedy.startswith("greedy was best at 1 of 2 budgets, and at most 10.0% behind")
+    assert exact.startswith("exact: best at every budget")
+    assert greedy.startswith("greedy: best at 1 of 2 budgets, at most 10.0% behind")
 
 
 def test_evaluate_says_whose_layout_each_sentence_is_about(path):
