@@ -22,9 +22,8 @@ def useful_relaxation(
     """The relaxed optimum. A large problem's is given up once the eigenvalue bound is sure to be higher."""
     if problem.gradient_cost <= _LARGE:
         return relax(problem, budget, start=start, deadline=deadline)
-    return relax(
-        problem, budget, start=start, quick=quick, deadline=deadline, rival=eigenvalue_bound(problem, budget)
-    )
+    rival = eigenvalue_bound(problem, budget)
+    return relax(problem, budget, start=start, quick=quick, deadline=deadline, rival=rival)
 
 
 def relax_for_bound(

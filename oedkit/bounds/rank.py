@@ -110,28 +110,33 @@ class _Search:
 
     def improve(self, known: float, rival: float = -np.inf, effort: float = 1.0) -> float:
         """The best bound found. A costly search is made only if its start comes up to the `known` bound."""
-        G, columns = self._G, self._G.shape[1]
-        searched, evaluations = self._plan(effort * _OPERATIONS)
-        X = self._relaxed.apply_transpose(self._relaxed.apply(G.T)).T
-        bound = self._bound(X)
-        thorough = self._plan(effort * _THOROUGH)
-        if bound >= self._at_zero and thorough[0] == columns and thorough[1] >= _AMPLE:
-            searched, evaluations = thorough
-        elif bound < self._at_zero and searched < columns:
-            X, evaluations = np.zeros_like(X), max(evaluations, _FEWEST)  # From here a few steps gain much.
-        elif searched < columns and evaluations < _AMPLE:
-            return bound  # From the relaxed start, so few steps get nowhere.
-        bound = max(bound, self._at_zero)
+        X, bound, searched, evaluations = self._outset(effort)
         in_reach = bound - self._offset >= _REACH * (rival - self._offset)
         worthwhile = evaluations == _MOST or (bound >= known and in_reach and evaluations >= _FEWEST)
         if not worthwhile or time.monotonic() > self._deadline:
             return bound
-        if searched < columns:  # The columns that hold the most variance come last.
-            basis = np.linalg.eigh(G.T @ G)[1]
-            self._G, X = G @ basis, X @ basis
+        if searched < X.shape[1]:  # The columns that hold the most variance come last.
+            basis = np.linalg.eigh(self._G.T @ self._G)[1]
+            self._G, X = self._G @ basis, X @ basis
         evaluations = min(evaluations, max(int(effort * _MOST), _AMPLE))
         X[:, -searched:] = self._descend(X, searched, evaluations, (bound - self._offset) / self._total)
         return max(bound, self._bound(X))
+
+    def _outset(self, effort: float) -> tuple[Array, float, int, int]:
+        """The X to start from, the better bound of the relaxed X and of 0, and the `_plan` from there."""
+        X = self._relaxed.apply_transpose(self._relaxed.apply(self._G.T)).T
+        bound, columns = self._bound(X), X.shape[1]
+        searched, evaluations = self._plan(effort * _OPERATIONS)
+        if bound < self._at_zero:
+            if searched < columns:  # From 0 a few steps gain much.
+                X, evaluations = np.zeros_like(X), max(evaluations, _FEWEST)
+            return X, self._at_zero, searched, evaluations
+        thorough = self._plan(effort * _THOROUGH)
+        if thorough[0] == columns and thorough[1] >= _AMPLE:
+            return X, bound, *thorough
+        if searched < columns and evaluations < _AMPLE:  # From the relaxed X, so few steps get nowhere.
+            evaluations = 0
+        return X, bound, searched, evaluations
 
     def _plan(self, operations: float) -> tuple[int, int]:
         """How many columns to search, at least twice a design's rows, and the evaluations at each width."""

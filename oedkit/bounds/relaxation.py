@@ -158,15 +158,8 @@ def relax(
         start = greedy_design(problem, budget) if start is None else start
         free = np.flatnonzero(problem.constraints.addable(on, budget))
         weights = np.bincount(start, minlength=problem.size).astype(float)
-        if not 0 < budget - len(on) < len(free):  # There is no choice.
-            value, chosen, others = (
-                problem.value(start),
-                np.flatnonzero(weights),
-                np.flatnonzero(weights == 0),
-            )
-            return Relaxation(
-                weights=weights, value=value, lower_bound=float(value), dominant=chosen, redundant=others
-            )
+        if not 0 < budget - len(on) < len(free):
+            return _settled(weights, problem.value(start))
         kinked = has_kinks(problem)
         if not quick and not kinked and deadline == np.inf and rival == -np.inf:
             weights[free] = _warm_start(problem, start, free, weights[free])
@@ -177,6 +170,12 @@ def relax(
     return Relaxation(
         weights=weights, value=value, lower_bound=float(tangent.bound), dominant=dominant, redundant=redundant
     )
+
+
+def _settled(weights: Array, value: float) -> Relaxation:
+    """The relaxation where these weights of 0 and 1 are the only feasible ones."""
+    on, off = np.flatnonzero(weights), np.flatnonzero(weights == 0)
+    return Relaxation(weights=weights, value=value, lower_bound=float(value), dominant=on, redundant=off)
 
 
 def _decided(weights: Array, free: Array, tangent: Tangent, count: int) -> tuple[Array, Array]:
@@ -245,9 +244,8 @@ class _PoolSolver:
         unit, count = sensor_share(problem, self._support(x)), round(x.sum())
         likely, tangents = self.free[:0], []
         for width in WIDTHS:
-            x, value, tangent = self.solve(
-                Smoothed(problem, Designs(self.on, count, likely), width * unit), x
-            )
+            smoothed = Smoothed(problem, Designs(self.on, count, likely), width * unit)
+            x, value, tangent = self.solve(smoothed, x)
             tangents.append(tangent)
             if value + unit * width * _SHARPENING < rival or self._late:
                 break

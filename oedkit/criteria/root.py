@@ -27,10 +27,9 @@ class Root:
         count, rank = A.shape
         self._rows = A
         self._energy = float(np.vdot(A, A))
-        self._thin = (
-            not count or not rank or (rank > SMALL_RANK and 2 * count < rank and self._energy < STIFF)
-        )
-        if not count or not rank:
+        few_rows = rank > SMALL_RANK and 2 * count < rank
+        self._thin = not A.size or (few_rows and self._energy < STIFF)
+        if not A.size:
             self._pivots, self._left, self._right = np.ones(0), np.zeros((rank, 0)), np.zeros((0, rank))
         elif self._thin:
             upper = _cholesky(A)
@@ -38,11 +37,10 @@ class Root:
             self._left = A.T @ lapack.dtrtri(upper)[0]
             self._right = lapack.dtrtri(upper + np.eye(count))[0].T @ A
         else:
-            upper = (
-                _cholesky(A.T, gram)
-                if self._energy < STIFF
-                else qr(np.vstack([A, np.eye(rank)]), mode="r")[0][:rank]
-            )
+            if self._energy < STIFF:
+                upper = _cholesky(A.T, gram)
+            else:
+                upper = qr(np.vstack([A, np.eye(rank)]), mode="r")[0][:rank]
             self._pivots = upper.diagonal().copy()
             self._inverse = lapack.dtrtri(upper, overwrite_c=True)[0]
 

@@ -11,9 +11,8 @@ from oedkit.core.errors import InputError
 from oedkit.core.prior import Prior
 from oedkit.inference.noise import NoiseCovariance
 
-_BLOCK_ENTRIES = (
-    10**7
-)  # Sensors are left out in groups whose columns have so many entries, to bound the memory.
+# Sensors are left out in groups whose columns have so many entries, to bound the memory.
+_BLOCK_ENTRIES = 10**7
 
 
 class LeftOut(NamedTuple):

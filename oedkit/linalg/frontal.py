@@ -53,10 +53,7 @@ class Layout:
         self._row = row_of[np.argsort(order)]
         self._unknown = np.zeros(rows, dtype=int)  # A padding row may hold anything: it meets zeros only.
         self._unknown[row_of] = order
-        targets = np.concatenate([batch.later.ravel() for batch in self.batches])
-        real = np.flatnonzero(targets >= 0)
-        collect = sparse.csr_array((np.ones(len(real)), (targets[real], real)), shape=(rows, sent))
-        self._collect = [collect[batch.own] for batch in self.batches]
+        self._collect = _collectors(self.batches)
 
     def pivot_blocks(self, dtype: type = float) -> list[Array]:
         """For each batch, zeros of shape (fronts, size, size)."""
@@ -115,6 +112,14 @@ class Layout:
             own = work[batch.own].reshape(len(batch.later), batch.size, -1)
             known = couplings[number].swapaxes(1, 2) @ work.take(batch.later, axis=0)
             np.add(own if pivots is None else pivots[number].swapaxes(1, 2) @ own, known, out=own)
+
+
+def _collectors(batches: list[Batch]) -> list[Sparse]:
+    """For each batch, the matrix that sums the updates which are meant for its rows."""
+    targets = np.concatenate([batch.later.ravel() for batch in batches])
+    real, shape = np.flatnonzero(targets >= 0), (batches[-1].own.stop, len(targets))
+    collect = sparse.csr_array((np.ones(len(real)), (targets[real], real)), shape=shape)
+    return [collect[batch.own] for batch in batches]
 
 
 def _similar(fronts: list[Front]) -> list[list[Front]]:

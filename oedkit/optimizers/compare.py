@@ -151,10 +151,10 @@ class _Work:
         return value - claimed > narrow * abs(value)
 
     def _lower_bound(self, budget: int) -> float:
-        entry = self._cache.fetch(
-            "bound", self._key(budget), lambda: {"bound": lower_bound(self._problem, budget)}
-        )
-        return entry["bound"]
+        def compute() -> dict[str, float]:
+            return {"bound": lower_bound(self._problem, budget)}
+
+        return self._cache.fetch("bound", self._key(budget), compute)["bound"]
 
     def _key(self, *parts: object) -> str | None:
         return self._base and self._cache.key(self._base, *parts)

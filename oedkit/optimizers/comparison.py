@@ -16,6 +16,8 @@ BLIND = (
 )
 # An error below this fraction of a value hardly shows in the percentages that are reported.
 _MATERIAL = 1e-3
+# Values within this fraction differ by round-off, and a design with a proof is then the better one.
+_ROUND_OFF = 1e-14
 
 
 def is_uncertain(design: Design) -> bool:
@@ -59,7 +61,7 @@ class Comparison:
                 f"and the optimizers {listing(self.optimizers)}"
             )
         least = min(design.value for design in found)
-        tied = [design for design in found if design.value <= least + 1e-14 * abs(least)]
+        tied = [design for design in found if design.value <= least + _ROUND_OFF * abs(least)]
         return max(tied, key=lambda design: design.proved_optimal)
 
     def bound(self, budget: int) -> float | None:
@@ -103,21 +105,14 @@ class Comparison:
 
     def table(self, budgets: list[int] | None = None) -> list[list[str]]:
         """A header and a row for each design, as text."""
-        rows = [["budget", "optimizer", "value", "best bound", "gap", "seconds"]]
-        for design in sorted(self.designs, key=lambda design: design.budget):
-            if budgets is None or design.budget in budgets:
-                bound = self.bound(design.budget)
-                numbers = [f"{design.value:.6g}", "" if bound is None else f"{bound:.6g}"]
-                rows.append(
-                    [
-                        str(design.budget),
-                        design.optimizer,
-                        *numbers,
-                        self.verdict(design),
-                        f"{design.seconds:.2f}",
-                    ]
-                )
-        return rows
+        shown = (design for design in self.designs if budgets is None or design.budget in budgets)
+        header = ["budget", "optimizer", "value", "best bound", "gap", "seconds"]
+        return [header, *map(self._row, sorted(shown, key=lambda design: design.budget))]
+
+    def _row(self, design: Design) -> list[str]:
+        bound = self.bound(design.budget)
+        numbers = [f"{design.value:.6g}", "" if bound is None else f"{bound:.6g}"]
+        return [str(design.budget), design.optimizer, *numbers, self.verdict(design), f"{design.seconds:.2f}"]
 
     def __str__(self) -> str:
         return format_table(self.table())

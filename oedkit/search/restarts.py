@@ -76,6 +76,7 @@ class Restarts:
         most = self._affordable() if count is None else count
         patience = min(_PATIENCE, most // _CONFIRMATIONS, _PATIENCE_PER_SENSOR * self._budget)
         most_idle = min(_IDLE_PER_SENSOR * self._budget, max(most // 2, _FEWEST))
+        fresh_at_first = _THRIFTY_STARTS if self._problem.constraints.total_cost else 0
         current, among = self._best, self._shortlist()
         stale = idle = confirmations = 0
         for restart in range(most):
@@ -83,9 +84,7 @@ class Restarts:
             if (settled and count is None) or time.monotonic() > self._deadline:
                 return
             report_search(self._budget, f"restart {restart + 1} of at most {most}", self._best[1])
-            fresh = stale >= patience or bool(
-                self._problem.constraints.total_cost and restart < _THRIFTY_STARTS
-            )
+            fresh = stale >= patience or restart < fresh_at_first
             found = self._descent(None if fresh else current[0], among)
             idle, stale = idle + 1, stale + 1
             if self._beats(found, self._best):

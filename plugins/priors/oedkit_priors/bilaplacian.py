@@ -127,9 +127,8 @@ class Bilaplacian(Separable):
     def _alpha(self) -> float:
         """alpha, however it was given, with a notice if the mesh cannot show so short a correlation."""
         space = self._base
-        ratio = 8 * (
-            2 - dimension_of(space) / 2
-        )  # The squared length is 8 ν alpha, for Matérn's ν = 2 − d/2.
+        # The squared length is 8 ν alpha, for Matérn's smoothness ν = 2 − d/2.
+        ratio = 8 * (2 - dimension_of(space) / 2)
         alpha = self.alpha or (self.correlation_length or 0) ** 2 / ratio
         length = math.sqrt(ratio * alpha) * stretches(space, self._theta).min()
         coarse = _LEAST_SPACINGS * space.node_spacing > length

@@ -90,19 +90,26 @@ def _fill(values: Array, gaps: Array) -> tuple[Array, Array]:
         eigenvalues, loadings = _leading_patterns(values, count)
         rest = _squares(values).sum() - eigenvalues.sum()
         noise = max(rest / max(known - count * rows, _LEAST_FREEDOM * known), _LEAST_NOISE)
-        loadings = loadings / np.sqrt(rows)
-        precision = loadings.T @ loadings + noise * np.eye(count)
-        values[gaps] = 0
-        projected, lacking = values @ loadings, noise * gaps.sum(0)
-        for batch, columns in batches:
-            hidden = loadings[columns]
-            gain = np.linalg.solve(precision - hidden.swapaxes(1, 2) @ hidden, hidden.swapaxes(1, 2))
-            values[batch[:, None], columns] = np.einsum("rpg,rp->rg", gain, projected[batch])
-            np.add.at(lacking, columns, noise * np.einsum("rpg,rgp->rg", gain, hidden))
+        lacking = _predict_gaps(values, gaps, batches, loadings / np.sqrt(rows), noise)
         step = values.mean(0)
         values -= step
         shift += step
     return shift, lacking
+
+
+def _predict_gaps(
+    values: Array, gaps: Array, batches: list[tuple[Array, Array]], loadings: Array, noise: float
+) -> Array:
+    """Put its expected value in each gap. Returns, for each column, the summed variance of their errors."""
+    precision = loadings.T @ loadings + noise * np.eye(loadings.shape[1])
+    values[gaps] = 0
+    projected, lacking = values @ loadings, noise * gaps.sum(0)
+    for batch, columns in batches:
+        hidden = loadings[columns]
+        gain = np.linalg.solve(precision - hidden.mT @ hidden, hidden.mT)
+        values[batch[:, None], columns] = np.einsum("rpg,rp->rg", gain, projected[batch])
+        np.add.at(lacking, columns, noise * np.einsum("rpg,rgp->rg", gain, hidden))
+    return lacking
 
 
 def _batches(gaps: Array) -> Iterator[tuple[Array, Array]]:
