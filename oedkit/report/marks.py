@@ -8,6 +8,7 @@ import numpy as np
 
 from oedkit.core.arrays import Array
 from oedkit.report.charts.style import INK, marks_by_kind
+from oedkit.report.plane import name_spots
 from oedkit.study.results import Scene
 
 _SYMBOLS = {"circle": "o", "square": "s", "diamond": "D", "cross": "P"}  # Plotly's, in matplotlib.
@@ -91,7 +92,7 @@ def draw_names(ax: Any, scene: Scene, points: Array) -> None:
             "style": "italic",
         }
         style |= {"path_effects": [withStroke(linewidth=2.5, foreground="white")], "parse_math": False}
-        for name, point in zip(scene.names, points, strict=True):
+        for name, point in zip(scene.names, name_spots(scene, points), strict=True):
             ax.text(*point, name if scene.patches else f"\n{name}", **style, fontsize=9, zorder=5)
 
 

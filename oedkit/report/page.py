@@ -4,7 +4,7 @@ from typing import Any
 
 import tomli_w
 
-from oedkit.report import layouts, overview
+from oedkit.report import layouts, overview, series
 from oedkit.report.charts import curves
 from oedkit.report.charts.maps import Panel, drawing_of, field_maps
 from oedkit.report.conditions import scenario_table
@@ -34,12 +34,12 @@ def report_html(results: Results) -> bytes:
         quantity=quantity(results),
         bounded=any(results.bound(budget) is not None for budget in results.budgets),
         charts={
-            "criterion": curves.compared(results, curves.criterion_curves(results)),
-            "error": curves.compared(results, curves.error_curves(results)),
-            "held_out": curves.compared(results, curves.held_out_curves(results)),
+            "criterion": curves.compared(results, series.criterion_curves(results)),
+            "error": curves.compared(results, series.error_curves(results)),
+            "held_out": curves.compared(results, series.held_out_curves(results)),
             "scenarios": curves.scenario_chart(results, design),
             "time": curves.time_chart(results, design),
-            "optimizers": curves.compared(results, curves.optimizer_curves(results)),
+            "optimizers": curves.compared(results, series.optimizer_curves(results)),
             "spectrum": curves.spectrum_chart(results),
         },
         held_out=held_out_table(results.validation),

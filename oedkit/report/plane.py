@@ -19,6 +19,12 @@ def axis_names(scene: Scene) -> Sequence[str]:
     return ("longitude", "latitude") if scene.candidates.geographic else "xyz"[: scene.dimension]
 
 
+def sites_are_nodes(scene: Scene) -> bool:
+    """Whether the candidates are the unknown's own points, as with stations or gridded data."""
+    sites, nodes = scene.candidates.points, scene.coordinates
+    return sites is not None and nodes is not None and np.array_equal(sites, nodes)
+
+
 def stretch(scene: Scene, middle: float) -> float:
     """How much longer a unit of y is than one of x, on a map whose y has this middle."""
     return 1 / max(float(np.cos(np.radians(middle))), _LEAST_COSINE) if scene.candidates.geographic else 1.0
@@ -40,6 +46,17 @@ def unwrapped(scene: Scene) -> tuple[Array | None, Array | None]:
         return points + np.outer(turns, [360, 0])
 
     return moved(sites), None if nodes is None else moved(nodes)
+
+
+def name_spots(scene: Scene, nodes: Array) -> Array:
+    """Where to name each source. A zone's centre may lie outside it, so its nearest cell is taken."""
+    if (patches := scene.patches) is None:
+        return nodes
+    middles, owners = patches.points[patches.cells].mean(1), patches.owners[patches.cells[:, 0]]
+    zones = (middles[owners == zone] for zone in range(len(nodes)))
+    return np.array(
+        [own[np.linalg.norm(own - node, axis=1).argmin()] for own, node in zip(zones, nodes, strict=True)]
+    )
 
 
 @attrs.frozen(eq=False)

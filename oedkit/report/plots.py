@@ -12,11 +12,11 @@ from oedkit.core.design import Design
 from oedkit.core.errors import InputError
 from oedkit.report import marks, painting, plane, relief
 from oedkit.report.body import Body
-from oedkit.report.charts import curves
 from oedkit.report.charts.style import BLUE, GREY, GROUND, INK, PALE
 from oedkit.report.marks import plain
 from oedkit.report.painting import Cut, axes_for, plain_axes
 from oedkit.report.pictures import Picture, before_and_after, field_picture
+from oedkit.report.series import Curves, Series, all_curves
 from oedkit.report.wording import TABLE_DIGITS, count, rounded
 from oedkit.study.reconstruct import Reconstruction
 from oedkit.study.results import Results, Scene
@@ -94,7 +94,7 @@ def plot_values(results: Results, ax: Any = None) -> Any:
 
     Where the criterion is no variance, its own value takes the place of the error.
     """
-    ax, shown = axes_for(ax), curves.all_curves(results)
+    ax, shown = axes_for(ax), all_curves(results)
     plain_axes(ax)
     if len(results.budgets) == 1:
         _bars(ax, shown, results.budgets[0])
@@ -167,8 +167,8 @@ def _cover(ax: Any, points: Array, triangles: Array, **style: Any) -> Any:
     return ax.tricontourf(*points.T, triangles, np.zeros(len(points)), [-1, 1], **style)
 
 
-def _bars(ax: Any, shown: curves.Curves, budget: int) -> None:
-    rows = [curves.Series("no sensors", PALE, {budget: shown.prior}), *shown.series]
+def _bars(ax: Any, shown: Curves, budget: int) -> None:
+    rows = [Series("no sensors", PALE, {budget: shown.prior}), *shown.series]
     values = [row.values[budget] for row in rows]
     ax.barh(range(len(rows)), values, 0.62, color=[PALE if row.colour == INK else row.colour for row in rows])
     for place, (row, value) in enumerate(zip(rows, values, strict=True)):

@@ -151,7 +151,8 @@ def test_a_map_gives_values_zooms_with_its_twin_and_prints(study, show):
     twin = "document.querySelectorAll('.maps .plot')[1].layout.xaxis.range[0]"
     page.wait_for_function(f"{twin} > 0.1")
     assert of_panels(page, ranges) == [pytest.approx([0.2, 0.6, 0.2, 0.6], abs=0.01)] * 2
-    page.locator(".maps [data-title=Autoscale]").first.click()
+    page.wait_for_timeout(350)  # Or the drag's press counts as the first click.
+    page.mouse.dblclick(*pixel(page, 0, 0.4, 0.4))
     page.wait_for_function(f"{twin} < 0")
     assert of_panels(page, ranges) == [pytest.approx(home[0])] * 2
     assert page.locator("canvas").count() == 0

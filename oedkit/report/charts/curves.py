@@ -1,10 +1,8 @@
-"""How good the layouts are: against the number of sensors, on held-out states, by scenario and over time."""
+"""Lines and bars: against the number of sensors, by scenario, over time, and the spectrum."""
 
-from collections.abc import Callable, Mapping, Sequence
-from itertools import cycle
+from collections.abc import Sequence
 from typing import Any
 
-import attrs
 import numpy as np
 
 from oedkit.core.design import Design
@@ -13,7 +11,6 @@ from oedkit.report.charts.style import (
     GREY,
     INK,
     LINES,
-    ORANGE,
     PALE,
     RED,
     Figure,
@@ -21,142 +18,19 @@ from oedkit.report.charts.style import (
     chart,
     packed,
     text,
+    titled,
 )
 from oedkit.report.marks import thinned
-from oedkit.report.wording import TABLE_DIGITS, quantity, rounded
+from oedkit.report.series import Curves, Series, measure
+from oedkit.report.wording import TABLE_DIGITS, rounded
 from oedkit.study.results import Results
 
 _DOTTED = 40  # With more points than this, a line's markers run together.
 _BAR, _AROUND_BARS = 34, 90  # Pixels: the height of a bar's row, and of the axis and margins.
 _LABEL = 24  # Letters of a scenario's name that leave room for its bars on a phone.
+_WHOLE_TICKS = 10  # Up to this many sensors, plotly might put ticks between whole numbers.
+_LOGARITHMIC = 20  # Values that differ by a larger factor would lie flat on a linear axis.
 _READING_TICKS = 500  # More would merge into a line.
-
-
-@attrs.frozen
-class Series:
-    """A figure for each budget, and how far it may lie below and above."""
-
-    name: str
-    colour: str
-    values: Mapping[int, float]
-    dash: str = "solid"
-    spans: Mapping[int, tuple[float, float]] = attrs.field(factory=dict)
-
-
-@attrs.frozen
-class Curves:
-    """Series of one quantity, with its value without sensors and its name for an axis."""
-
-    series: Sequence[Series]
-    prior: float
-    title: str
-
-
-def _titled(name: str, unit: str) -> str:
-    return f"{name} ({unit})" if unit else name
-
-
-def _measure(results: Results) -> tuple[str, Callable[[float], float]]:
-    """An axis title for the criterion in its plainest terms, and what takes a value to them."""
-    name = quantity(results)
-    if name == "typical error":
-        return _titled(name, results.error_unit), lambda value: results.typical_error(value) or 0.0
-    if name == "information":
-        return "information (nats)", abs
-    return f"criterion {results.record['problem']['criterion']}", float
-
-
-def _best_found(results: Results) -> dict[int, Design]:
-    found = attrs.evolve(results, designs=[design for design in results if design.optimizer != "given"])
-    return {budget: found.best(budget) for budget in found.budgets}
-
-
-def _layouts(results: Results, size: Callable[[Design], float]) -> list[Series]:
-    """The best layouts found, after the user's if there is one."""
-    given = {design.budget: size(design) for design in results if design.optimizer == "given"}
-    best = {budget: size(design) for budget, design in _best_found(results).items()}
-    return [Series("your layout", RED, given), Series("best found", BLUE, best)]
-
-
-def criterion_curves(results: Results) -> Curves:
-    """The best layouts between random ones and the bound."""
-    title, size = _measure(results)
-    spreads = {design.budget: design.details["spread"] for design in results if "spread" in design.details}
-    medians = {budget: size(spread["median"]) for budget, spread in spreads.items()}
-    spans = {budget: (size(spread["min"]), size(spread["max"])) for budget, spread in spreads.items()}
-    if drawn := results.record.get("random_layouts"):
-        medians.setdefault(drawn["budget"], size(drawn["median"]))
-    intact = {loss["budget"]: size(loss["value_none_lost"]) for loss in results.record.get("failures", ())}
-    bounds = {
-        budget: size(bound) for budget in results.budgets if (bound := results.bound(budget)) is not None
-    }
-    whose = "your layout, " * (results.featured.optimizer == "given")
-    series = [
-        Series("random layouts", ORANGE, medians, "dot", spans),
-        *_layouts(results, lambda design: size(design.value)),
-        Series(f"{whose}none lost", LINES[2], intact, "dashdot"),
-        Series("proved bound", INK, bounds, "dash"),
-    ]
-    return Curves(series, size(results.prior_value), title)
-
-
-def error_curves(results: Results) -> Curves | None:
-    """The typical error, where the criterion is something else."""
-    if results.prior_typical_error is None or quantity(results) == "typical error":
-        return None
-    series = _layouts(results, lambda design: results.typical_error(design) or 0.0)
-    return Curves(series, results.prior_typical_error, _titled("typical error", results.error_unit))
-
-
-def held_out_curves(results: Results) -> Curves | None:
-    """The promise beside the error on held-out states, with its standard error."""
-    if not (entries := results.validation):
-        return None
-    rooted = results.held_out_error(1) is not None
-
-    def size(square: float) -> float:
-        return (results.held_out_error(square) or 0.0) if rooted else square
-
-    def sizes(key: str) -> dict[int, float]:
-        return {one.budget: size(getattr(one, key)) for one in entries if getattr(one, key) is not None}
-
-    spans = {e.budget: (size(e.value - e.standard_error), size(e.value + e.standard_error)) for e in entries}
-    series = [
-        Series("random, held out", ORANGE, sizes("random_value"), "dot"),
-        Series("held out", RED, sizes("value"), spans=spans),
-        Series("best found, held out", LINES[3], sizes("optimized_value")),
-        Series("promised", BLUE, sizes("promised"), "dash"),
-    ]
-    title = _titled("typical error", results.error_unit) if rooted else "squared error"
-    return Curves(series, size(entries[0].prior_value), title)
-
-
-def optimizer_curves(results: Results) -> Curves | None:
-    """Each optimizer's layouts, where there are several."""
-    if len(results.optimizers) < 2:
-        return None
-    title, size = _measure(results)
-    series = [
-        Series(name, colour, {d.budget: size(d.value) for d in results if d.optimizer == name})
-        for name, colour in zip(results.optimizers, cycle(LINES))
-    ]
-    return Curves(series, size(results.prior_value), title)
-
-
-def all_curves(results: Results) -> Curves:
-    """For a single chart: the criterion, with each optimizer where there are several, and held-out errors."""
-    main, own, held = criterion_curves(results), optimizer_curves(results), held_out_curves(results)
-    series = list(main.series)
-    if (
-        len(searches := [one for one in (own.series if own else ()) if one.name not in ("given", "random")])
-        > 1
-    ):
-        place = [one.name for one in series].index("best found")
-        colours = cycle(colour for colour in LINES if colour != ORANGE)
-        series[place : place + 1] = [attrs.evolve(one, colour=next(colours)) for one in searches]
-    if held and held.title == main.title:
-        series += [attrs.evolve(one, colour=GREY) for one in held.series if one.name == "held out"]
-    return attrs.evolve(main, series=[one for one in series if one.values])
 
 
 def compared(results: Results, curves: Curves | None) -> Figure | None:
@@ -182,7 +56,7 @@ def compared(results: Results, curves: Curves | None) -> Figure | None:
         side = "left" if knee < results.budgets[-1] / 2 else "right"
         layout["shapes"] = [{**line, "line": {"color": PALE, "width": 2}}]
         layout["annotations"] = [{**note, "xanchor": side, "text": "more stop paying"}]
-    whole = {"dtick": 1} if results.budgets[-1] <= 10 else {}
+    whole = {"dtick": 1} if results.budgets[-1] <= _WHOLE_TICKS else {}
     return chart(traces, "sensors", title, xaxis=whole, **layout)
 
 
@@ -251,7 +125,7 @@ def scenario_chart(results: Results, design: Design) -> Figure | None:
     entries = [entry for entry in results.record.get("scenarios", ()) if entry["budget"] == design.budget]
     if not entries:
         return None
-    title, size = _measure(results)
+    title, size = measure(results)
     bars = (
         ("no sensors", "prior_value", PALE),
         ("your layout" if design.optimizer == "given" else "this layout", "value", RED),
@@ -287,19 +161,23 @@ def time_chart(results: Results, design: Design) -> Figure | None:
         traces += [steps(f"after: {name}", own, color=colour) for name, own, colour in named]
     else:
         traces.append(steps("after", after.mean(1), color=BLUE))
+    stds = np.concatenate([trace["y"] for trace in traces])
+    spread_out = 0 < _LOGARITHMIC * stds.min() < stds.max()
     if times := results.record["problem"].get("reading_times"):
         shown = [times[index] for index in thinned(len(times), _READING_TICKS)]
         ticks = {"symbol": "line-ns-open", "size": 14, "color": RED, "line": {"width": 2}}
         rug = {"type": "scatter", "mode": "markers", "name": "readings", "marker": ticks, "hoverinfo": "x"}
-        traces.append({**rug, "x": shown, "y": [0] * len(shown)})
-    title = _titled("standard deviation", scene.unit)
-    return chart(traces, "time", title, yaxis={"rangemode": "tozero"}, hovermode="x unified")
+        traces.append({**rug, "x": shown, "y": [0] * len(shown), "yaxis": "y2"})
+    scale = {"type": "log", "dtick": "D2", "tickformat": "~g"} if spread_out else {"rangemode": "tozero"}
+    foot = {"overlaying": "y", "range": [0, 1], "visible": False, "fixedrange": True}
+    title = titled("standard deviation", scene.unit)
+    return chart(traces, "time", title, yaxis=scale, yaxis2=foot, hovermode="x unified")
 
 
 def spectrum_chart(results: Results) -> Figure:
     """The singular values that were kept."""
     series = Series("singular value", BLUE, dict(enumerate(results.spectrum.tolist(), 1)))
-    scale = {"type": "log" if results.spectrum.any() else "linear"}
+    scale = {"type": "log" if results.spectrum.any() else "linear", "minexponent": 3}
     return chart(
         [_line(series)] if series.values else [], "index", "singular value", yaxis=scale, showlegend=False
     )

@@ -9,14 +9,15 @@ from oedkit.core.arrays import Array, Sparse
 from oedkit.core.space import Backdrop
 from oedkit.geometry.surfaces import coarsened
 from oedkit.report.charts.drawing import Drawing, polyline, selection
-from oedkit.report.charts.sensors import HALO, MOST_NAMES
+from oedkit.report.charts.sensors import MOST_NAMES
 from oedkit.report.charts.style import GREY, GROUND, INK, Trace, axis, packed, text
 from oedkit.report.marks import thinned
-from oedkit.report.plane import Grid, axis_names, stretch, unwrapped
+from oedkit.report.plane import Grid, axis_names, name_spots, sites_are_nodes, stretch, unwrapped
 from oedkit.study.results import Scene
 
 _SAMPLES = 20_000  # About one for every three pixels each way.
 _DOTS = 3_000  # Each is an element of the page, and more make the slider lag.
+_DOT_ROW, _DOT_SIZES = 140, (5, 21)  # Pixels: what a row of evenly spread dots fills, and limits for one.
 _MARGIN = 0.04  # Of the longer side, so that markers on the edge are whole.
 _RIBBON = 0.014  # Of the scene: half the width of the band that shows a boundary's values.
 _WHERE = "(%{x:.6~g}, %{y:.6~g})<extra></extra>"
@@ -35,7 +36,7 @@ def flat(scene: Scene) -> Drawing:
         shown.append(ends.reshape(-1, 2))
         traces[:0] = _ground(scene, backdrop)
     if nodes is not None and scene.has_few_sources and scene.names and len(nodes) <= MOST_NAMES:
-        traces.append(_source_names(scene, nodes))
+        traces.append(_source_names(scene, name_spots(scene, nodes)))
     masked = any("grid" in trace.get("meta", ()) for trace in traces)
     layout, shape = _frame(scene, np.vstack(shown))
     layout["plot_bgcolor"] = GROUND if masked else "white"
@@ -71,14 +72,8 @@ def _ground(scene: Scene, backdrop: Backdrop) -> list[Trace]:
         return []
     kept, cells = coarsened(backdrop.points, backdrop.cells, _SAMPLES)
     grey = {"colorscale": [[0, GROUND], [1, GROUND]], "showscale": False, "zsmooth": "fast"}
-    return [
-        {
-            "type": "heatmap",
-            **grey,
-            "hoverinfo": "skip",
-            "meta": {"mesh": _mesh(backdrop.points[kept], cells)},
-        }
-    ]
+    mesh = _mesh(backdrop.points[kept], cells)
+    return [{"type": "heatmap", **grey, "hoverinfo": "skip", "meta": {"mesh": mesh}}]
 
 
 def _heatmap(samples: int, **meta: Any) -> Trace:
@@ -113,10 +108,8 @@ def _grid(nodes: Array) -> tuple[list[Trace], Sparse, Array] | None:
 def _dots(scene: Scene, nodes: Array) -> tuple[list[Trace], Sparse, Array]:
     """Stations and point sources. A few are drawn wide, so that their colour shows round a sensor."""
     shown = thinned(len(nodes), _DOTS)
-    names = scene.names or (
-        scene.candidates.names if np.array_equal(scene.coordinates, scene.candidates.points) else None
-    )
-    size = float(np.clip(150 / np.sqrt(len(shown)), 5, 22))
+    names = scene.names or (scene.candidates.names if sites_are_nodes(scene) else None)
+    size = float(np.clip(_DOT_ROW / np.sqrt(len(shown)), *_DOT_SIZES))
     trace = {
         "type": "scatter",
         "mode": "markers",
@@ -138,7 +131,7 @@ def _source_names(scene: Scene, nodes: Array) -> Trace:
         "y": nodes[:, 1].tolist(),
         "text": [text(name) for name in scene.names or ()],
         "textposition": "middle center" if scene.patches else "bottom center",
-        "textfont": {"style": "italic", "shadow": HALO},
+        "textfont": {"style": "italic"},
         "marker": {"size": 20, "opacity": 0},
         "cliponaxis": False,
         "hoverinfo": "skip",

@@ -13,8 +13,9 @@ from oedkit.report.charts.flat import flat
 from oedkit.report.charts.profile import profile
 from oedkit.report.charts.sensors import Markers
 from oedkit.report.charts.solid import solid
-from oedkit.report.charts.style import DIVERGING, INK, LAYOUT, SEQUENTIAL, Trace, axis, packed, text
+from oedkit.report.charts.style import DIVERGING, INK, LAYOUT, SEQUENTIAL, Trace, axis, packed, text, titled
 from oedkit.report.marks import thinned
+from oedkit.report.plane import sites_are_nodes
 from oedkit.study.results import Scene
 
 _LEVELS = 2**16 - 1  # A sample is stored in two bytes, which is finer than the digits of a hover.
@@ -48,7 +49,7 @@ class Scale:
 
     @property
     def title(self) -> str:
-        return f"{self.label} ({self.unit})" if self.unit else self.label
+        return titled(self.label, self.unit)
 
     @property
     def ticks(self) -> list[tuple[float, str]]:
@@ -110,7 +111,7 @@ def _group(scene: Scene, drawing: Drawing, panels: Sequence[Panel], sites: Array
         markers = Markers(scene, np.pad(sites, ((0, 0), (0, sites.shape[1] == 1))))
         key = markers.key({sensor for panel in panels for layout in panel.sensors for sensor in layout})
         key += [{"glyph": "◯", "colour": INK, "label": p.rivals_name} for p in panels if len(p.rivals)]
-        if not np.array_equal(scene.candidates.points, scene.coordinates):
+        if not sites_are_nodes(scene):
             traces.append(markers.candidates())
             key.append({"glyph": "∘", "colour": INK, "label": "candidate"})
     painted = {trace.get("meta", {}).get("paint") for trace in traces} - {None}
@@ -146,7 +147,7 @@ def _panel(
         overlays += [[trace] for trace in markers.rivals(panel.rivals, panel.rivals_name)]
     if markers:
         overlays.append([markers.chosen(sensors) for sensors in panel.sensors])
-    fields = [] if panel.fields is None else np.atleast_2d(panel.fields)
+    fields = [] if panel.fields is None else list(np.atleast_2d(panel.fields))
     return {
         "layout": layout,
         "unit": text(scale.unit),

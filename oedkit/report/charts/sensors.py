@@ -59,10 +59,10 @@ class Markers:
     def candidates(self) -> Trace:
         points = np.unique(self.sites, axis=0)
         marker = {
-            "size": 3.5 * self.unit,
+            "size": 4 * self.unit,
             "color": "white",
-            "opacity": 0.55,
-            "line": {"color": INK, "width": 0.6},
+            "opacity": 0.65,
+            "line": {"color": INK, "width": 0.8},
         }
         return self._trace(points[thinned(len(points), _CANDIDATES)], marker=marker, hoverinfo="skip")
 

@@ -40,7 +40,14 @@ _MARKS = (
     ("diamond", "◆", "#f9a825"),
 )
 
-AXIS = {"gridcolor": FAINT, "linecolor": GREY, "ticks": "outside", "zeroline": False, "exponentformat": "e"}
+AXIS = {
+    "gridcolor": FAINT,
+    "linecolor": GREY,
+    "ticks": "outside",
+    "zeroline": False,
+    "exponentformat": "e",
+    "minexponent": 6,
+}
 LAYOUT = {
     "font": {"family": "system-ui, sans-serif", "size": 12, "color": INK},
     "hoverlabel": {"bgcolor": "white", "bordercolor": GREY, "font": {"color": INK}, "namelength": -1},
@@ -59,6 +66,10 @@ def marks_by_kind(candidates: Candidates) -> dict[str, tuple[str, str, str]]:
 def text(words: str) -> str:
     """Text that plotly shows as it is, in a label or in a hover template."""
     return words.translate(_ENTITIES)
+
+
+def titled(name: str, unit: str) -> str:
+    return f"{name} ({unit})" if unit else name
 
 
 def packed(values: Any, dtype: str = "f8") -> dict[str, str]:
