@@ -205,6 +205,11 @@ def squared_rows(matrix: Array) -> Array:
     return np.vecdot(matrix, matrix)
 
 
+def evenly(count: int, most: int) -> Array:
+    """Ascending indices of at most `most` of `count` things, evenly spread from the first to the last."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(int)
+
+
 def blocks(count: int, size: int) -> list[slice]:
     """Slices of at most `size` that cover range(count)."""
     size = max(size, 1)

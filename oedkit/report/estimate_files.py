@@ -10,6 +10,7 @@ from oedkit.core.state import StateFields
 from oedkit.inputs.numbers import DECIMAL
 from oedkit.inputs.tables import to_csv
 from oedkit.report.columns import parameter_columns, site_columns
+from oedkit.report.estimate_page import estimate_html
 from oedkit.report.vtk import unknown_vtu, vtu
 from oedkit.study.peaks import Peak
 from oedkit.study.prediction import Prediction
@@ -23,6 +24,7 @@ def estimate_files(estimate: Reconstruction, figures: bool) -> dict[str, bytes]:
     scene = estimate.scene
     parameters = parameter_columns(scene, estimate.mean.shape[-1])
     files = {
+        "estimate.html": estimate_html(estimate),
         "estimate.csv": _by_time(estimate, parameters, {"mean": estimate.mean, "std": estimate.std}),
         "totals.csv": _totals(estimate),
         "peaks.csv": _peaks(estimate, parameters),

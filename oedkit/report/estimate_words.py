@@ -8,7 +8,7 @@ import numpy as np
 
 from oedkit.core.errors import listing
 from oedkit.core.state import StateFields
-from oedkit.report.wording import place, rounded
+from oedkit.report.wording import place, rounded, titled
 from oedkit.study.peaks import DRAWS, LEVEL, Peak
 from oedkit.study.reconstruct import Reconstruction
 from oedkit.study.residuals import Residuals
@@ -55,7 +55,7 @@ def totals_table(estimate: Reconstruction) -> list[list[str]]:
     rows = [["part", titled("total", total_unit(estimate)), titled("mean", unit)]]
     for total in totals:
         value, std = estimate.at_latest(total.value), estimate.at_latest(total.std)
-        rows.append([part(total), about(value, std), about(value / total.measure, std / total.measure)])
+        rows.append([_part(total), about(value, std), about(value / total.measure, std / total.measure)])
     return rows
 
 
@@ -92,14 +92,9 @@ def about(value: float, std: float, unit: str = "") -> str:
     return f"{_as_finely(value, std)} ± {rounded(std)} {unit}".rstrip()
 
 
-def titled(title: str, unit: str) -> str:
-    """The title of a column or an axis."""
-    return f"{title} ({unit})" if unit else title
-
-
-def part(total: Total) -> str:
+def _part(total: Total) -> str:
     """What a total is of."""
-    where = total.region or (_during(*total.interval) if total.interval else "all")
+    where = total.region or (during(*total.interval) if total.interval else "all")
     return f"{where}, {total.component}" if total.component else where
 
 
@@ -146,7 +141,7 @@ def _as_finely(value: float, std: float) -> str:
     return rounded(value, min(math.floor(math.log10(abs(value))) - last + 1, _MOST_DIGITS))
 
 
-def _during(start: float, stop: float) -> str:
+def during(start: float, stop: float) -> str:
     return f"t={start:.10g} to {stop:.10g}"
 
 
@@ -224,7 +219,7 @@ def _where(estimate: Reconstruction, index: int) -> str:
         where = f"parameter {node}" if scene.coordinates is None else scene.spelled(scene.coordinates[node])
     words = f"in {scene.components[component]} at {where}" if scene.components else f"at {where}"
     if scene.intervals is not None:
-        words += f", from {_during(*scene.intervals[interval : interval + 2])}"
+        words += f", from {during(*scene.intervals[interval : interval + 2])}"
     return words
 
 

@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 
-from oedkit.core.arrays import Array
+from oedkit.core.arrays import Array, evenly
 from oedkit.core.errors import InputError, notify
 from oedkit.core.state import StateFields
 from oedkit.inference.experiment import Experiment
@@ -41,10 +41,8 @@ def predicted_state(experiment: Experiment, mean: Array, levels: dict[str, float
     model = experiment.nonlinear or experiment.model
     if not callable(model.state_fields):  # A plugin may have an option by that name.
         return None
-    count = len(model.readings)
-    readings = np.linspace(0, count - 1, min(count, _SNAPSHOTS)).round().astype(int).tolist()
     try:
-        state = model.state_fields(mean, readings)
+        state = model.state_fields(mean, evenly(len(model.readings), _SNAPSHOTS).tolist())
     except InputError as error:
         notify(f"the predicted state is left out: {error}")
         return None

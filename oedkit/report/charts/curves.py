@@ -90,12 +90,12 @@ def _bars(series: Sequence[Series], prior: float, title: str) -> Figure:
     [budget] = series[0].values
     series = [Series("no sensors", PALE, {budget: prior}), *series]
     values = [one.values[budget] for one in series]
-    trace = _bar_trace(values, [PALE if one.colour == INK else one.colour for one in series])
+    trace = bar_trace(values, [PALE if one.colour == INK else one.colour for one in series])
     trace["error_x"] = _whiskers([(one, budget) for one in series], INK)
-    return _bar_chart([trace], [one.name for one in series], title, showlegend=False)
+    return bar_chart([trace], [one.name for one in series], title, showlegend=False)
 
 
-def _bar_trace(values: Sequence[float], colour: str | Sequence[str]) -> Trace:
+def bar_trace(values: Sequence[float], colour: str | Sequence[str]) -> Trace:
     return {
         "type": "bar",
         "orientation": "h",
@@ -108,7 +108,7 @@ def _bar_trace(values: Sequence[float], colour: str | Sequence[str]) -> Trace:
     }
 
 
-def _bar_chart(traces: Sequence[Trace], names: Sequence[str], title: str, **layout: Any) -> Figure:
+def bar_chart(traces: Sequence[Trace], names: Sequence[str], title: str, **layout: Any) -> Figure:
     labels = [text(name if len(name) <= _LABEL else f"{name[: _LABEL - 1]}…") for name in names]
     rows = {
         "tickvals": list(range(len(names))),
@@ -132,10 +132,10 @@ def scenario_chart(results: Results, design: Design) -> Figure | None:
         ("best for it", "own_best", BLUE),
     )
     traces = [
-        _bar_trace([size(entry[key]) for entry in entries], colour) | {"name": name}
+        bar_trace([size(entry[key]) for entry in entries], colour) | {"name": name}
         for name, key, colour in bars
     ]
-    return _bar_chart(traces, [entry["name"] for entry in entries], title)
+    return bar_chart(traces, [entry["name"] for entry in entries], title)
 
 
 def time_chart(results: Results, design: Design) -> Figure | None:

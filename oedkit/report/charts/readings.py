@@ -1,0 +1,163 @@
+"""An estimate's readings and residuals, and its course over time."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from oedkit.core.arrays import Array, evenly
+from oedkit.inputs.times import model_times
+from oedkit.report.charts.curves import bar_chart, bar_trace
+from oedkit.report.charts.style import BLUE, GREY, INK, LINES, ORANGE, RED, Figure, Trace, chart, packed, text
+from oedkit.report.estimate_words import leads_with_mean, total_unit
+from oedkit.report.wording import titled
+from oedkit.study.reconstruct import Reconstruction
+
+MOST_BARS = 20
+"""So many sensors, the worst, fit on a screen as bars."""
+_POINTS = 5_000  # Of one line. More would add to the file and not to the picture.
+_DOTTED = 60  # With more points than this, markers must be small to stay apart.
+_TICKS = 4  # So many of a log's times fit under a chart on a phone.
+_HOVER = "%{y:.4~g}"
+
+
+def reading_charts(estimate: Reconstruction) -> list[Figure]:
+    """Measured against predicted: a chart for each kind of sensor, since their units differ."""
+    found, sites = estimate.residuals, estimate.scene.candidates
+    kinds = np.array([sites.kind(sensor) for sensor in found.sensors])
+    draw = _courses if has_courses(estimate) else _single_readings
+    return [
+        draw(estimate, found.ranking[kinds[found.ranking] == kind], kind or "reading")
+        for kind in dict.fromkeys(kinds.tolist())
+    ]
+
+
+def has_courses(estimate: Reconstruction) -> bool:
+    """Whether a sensor has several readings."""
+    return estimate.residuals.measured[:, 0].size > 1
+
+
+def residual_chart(estimate: Reconstruction) -> Figure:
+    """Each sensor's deviation from the fit and from the others, the worst first."""
+    found = estimate.residuals
+    rows = found.ranking[:MOST_BARS]
+    colours = [RED if found.sensors[row] in estimate.suspects else BLUE for row in rows]
+    traces = [
+        bar_trace(found.deviation[rows].round(1).tolist(), colours) | {"name": "from the others"},
+        bar_trace(found.rms[rows].round(1).tolist(), GREY) | {"name": "from the fit"},
+    ]
+    traces = [trace | {"text": [f"{value:,.1f}" for value in trace["x"]]} for trace in traces]
+    line = {"color": INK, "width": 1, "dash": "dot"}
+    usual = {"type": "line", "x0": 1, "x1": 1, "yref": "paper", "y0": 0, "y1": 1, "line": line}
+    return bar_chart(traces, [_name(estimate, row) for row in rows], "standard deviations", shapes=[usual])
+
+
+def total_chart(estimate: Reconstruction) -> Figure | None:
+    """Each component's total in each of a log's estimates, or in each interval."""
+    scene, traces = estimate.scene, []
+    if not estimate.times and scene.intervals is None:
+        return None
+    name, unit = ("mean", scene.unit) if leads_with_mean(estimate) else ("total", total_unit(estimate))
+    keys = ("mean", "mean_std") if leads_with_mean(estimate) else ("value", "std")
+    for number, component in enumerate(scene.components or [None]):
+        own = [total for total in estimate.totals if total.component == component and not total.region]
+        value, std = (np.hstack([getattr(total, key) for total in own[1:] or own]) for key in keys)
+        traces += _band(estimate, component or name, value, std, LINES[number % len(LINES)])
+    return _over_time(estimate, traces, titled(name, unit), showlegend=bool(scene.components))
+
+
+def peak_chart(estimate: Reconstruction) -> Figure | None:
+    """The peak of each of a log's estimates."""
+    if not estimate.times:
+        return None
+    traces = _band(estimate, "peak", estimate.peak.value, estimate.peak.std, ORANGE)
+    return _over_time(estimate, traces, titled("peak", estimate.scene.unit), showlegend=False)
+
+
+def _name(estimate: Reconstruction, row: int) -> str:
+    """A sensor's number on the maps, and its name if it has one."""
+    names = estimate.scene.candidates.names
+    return f"no. {row + 1}" + (f", {names[estimate.sensors[row]]}" if names else "")
+
+
+def _single_readings(estimate: Reconstruction, rows: Array, kind: str) -> Figure:
+    found, rows = estimate.residuals, np.sort(rows)
+
+    def dots(name: str, values: Array, std: Array | None, shift: float, **marker: Any) -> Trace:
+        trace = {"type": "scatter", "mode": "markers", "name": name, "marker": {"size": 8, **marker}}
+        trace |= {"x": packed(np.arange(len(rows)) + shift), "y": packed(values[0, rows, 0])}
+        if std is not None:
+            trace["error_y"] = {"array": packed(std[0, rows, 0]), "color": marker["color"], "thickness": 1}
+        labels = [text(_name(estimate, row)) for row in rows]
+        return trace | {"text": labels, "hovertemplate": f"%{{text}}: {_HOVER}"}
+
+    traces = [
+        dots("measured", found.measured, found.noise_std, -0.2, color=RED),
+        dots("fitted", found.predicted, None, 0, color=INK, symbol="diamond-open"),
+        dots("others predict", found.by_others, found.by_others_std, 0.2, color=BLUE, symbol="square"),
+    ]
+    ticks = evenly(len(rows), MOST_BARS)
+    numbers = {"tickvals": ticks.tolist(), "ticktext": [*map(str, rows[ticks] + 1)], "showgrid": False}
+    return chart(traces, "sensor no.", kind, xaxis=numbers)
+
+
+def _courses(estimate: Reconstruction, rows: Array, kind: str) -> Figure:
+    """The worst sensors, as many as there are colours."""
+    found, traces = estimate.residuals, []
+    times = None if estimate.times else model_times(found.readings)
+    shown = evenly(found.measured[:, 0].size, _POINTS)
+    labels = estimate.times or found.readings
+    across = {"x": packed(shown if times is None else times[shown])}
+    if times is None:
+        across["text"] = [text(labels[index]) for index in shown]
+    for row, colour in zip(rows, LINES, strict=False):
+        name = text(_name(estimate, row))
+        series = [
+            ("measured", found.measured, {"mode": "markers", "name": name, "showlegend": True}),
+            ("fitted", found.predicted, {"line": {"color": colour, "width": 1.5}}),
+        ]
+        if found.sensors[row] in estimate.suspects:
+            dotted = {"line": {"color": colour, "dash": "dot"}, "name": f"{name}, by the others"}
+            series.append(("others predict", found.by_others, dotted | {"showlegend": True}))
+        for what, values, style in series:
+            when = "%{text}" if times is None else "t=%{x:.10~g}"
+            trace = {"type": "scatter", "mode": "lines", "legendgroup": name, "showlegend": False, **across}
+            trace["marker"] = {"color": colour, "size": 6 if len(shown) <= _DOTTED else 3}
+            trace["hovertemplate"] = f"{name}, {when}<br>{what}: {_HOVER}<extra></extra>"
+            traces.append(trace | {"y": packed(values[:, row].ravel()[shown])} | style)
+    if times is None:
+        return chart(traces, "time" if estimate.times else "reading", kind, xaxis=_labelled(labels))
+    return chart(traces, "the model's time", kind)
+
+
+def _band(estimate: Reconstruction, name: str, value: Array, std: Array, colour: str) -> list[Trace]:
+    """A line within one standard deviation each way: through a log's estimates, or in steps."""
+    if estimate.times:
+        shown = evenly(len(value), _POINTS)
+        across, labels, shape = shown, [text(estimate.times[index]) for index in shown], "linear"
+    else:
+        across, shape = np.asarray(estimate.scene.intervals), "hv"
+        shown = np.minimum(np.arange(len(across)), len(value) - 1)
+        labels = [f"from t={across[index]:.10g}" for index in shown]
+    value, std = value[shown], std[shown]
+    trace = {"type": "scatter", "mode": "lines", "x": packed(across), "legendgroup": text(name)}
+    edge = trace | {"line": {"width": 0, "shape": shape}, "hoverinfo": "skip", "showlegend": False}
+    hover = {"text": labels, "customdata": packed(std)}
+    hover["hovertemplate"] = f"%{{text}}<br>{_HOVER} ± %{{customdata:.2~g}}<extra></extra>"
+    return [
+        edge | {"y": packed(value - std)},
+        edge | {"y": packed(value + std), "fill": "tonexty", "fillcolor": f"{colour}33"},
+        trace | hover | {"y": packed(value), "name": text(name), "line": {"color": colour, "shape": shape}},
+    ]
+
+
+def _over_time(estimate: Reconstruction, traces: Sequence[Trace], title: str, **layout: Any) -> Figure:
+    if estimate.times:
+        return chart(traces, "time", title, xaxis=_labelled(estimate.times), **layout)
+    return chart(traces, "the model's time", title, **layout)
+
+
+def _labelled(labels: Sequence[str]) -> dict[str, Any]:
+    """An axis that counts rows. A log's times are kept as text, and may repeat or come in any order."""
+    ticks = evenly(len(labels), _TICKS).tolist()
+    return {"tickvals": ticks, "ticktext": [text(labels[index]) for index in ticks]}

@@ -1,0 +1,149 @@
+"""The report of an estimate."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import tomli_w
+
+from oedkit.core.arrays import Array, evenly
+from oedkit.core.errors import listing
+from oedkit.core.state import StateFields
+from oedkit.inputs.times import model_times
+from oedkit.report import estimate_words as words
+from oedkit.report.charts import readings
+from oedkit.report.charts.maps import Panel, Scale, field_maps
+from oedkit.report.charts.sensors import sensor_rows
+from oedkit.report.charts.style import LINES
+from oedkit.report.document import render
+from oedkit.study.reconstruct import Reconstruction
+from oedkit.study.results import Scene
+
+_FRAMES = 12  # So many of a log's estimates, or of the intervals, have maps. That keeps the file small.
+_STATE_FIELDS = 4  # As many maps as fit on a screen.
+_ONE_SIDED = 0.1  # A field with less than this share of its range on one side of zero needs no signed scale.
+
+
+class _Frames(NamedTuple):
+    """What each position of the slider shows. A list with one entry holds for all of them."""
+
+    ticks: list[str]
+    start: int
+    rows: Sequence[int] = (0,)
+    intervals: Sequence[int] = (0,)
+    snapshots: Sequence[int] = (0,)
+
+
+def estimate_html(estimate: Reconstruction) -> bytes:
+    """One file that needs no network."""
+    scene, frames = estimate.scene, _frames(estimate)
+    charts = {
+        "readings": readings.reading_charts(estimate),
+        "residuals": readings.residual_chart(estimate),
+        "total": readings.total_chart(estimate),
+        "peak": readings.peak_chart(estimate),
+    }
+    numbers = ["no.", *estimate.residuals.ranking + 1]
+    return render(
+        "estimate.html",
+        estimate=estimate,
+        record=estimate.record,
+        answer=words.answer(estimate),
+        basis=words.basis(estimate),
+        frames=frames,
+        maps=field_maps(scene, _estimate_panels(estimate, frames)),
+        state=estimate.state and _state_maps(estimate, estimate.state, frames.snapshots),
+        charts=charts,
+        courses=readings.has_courses(estimate),
+        most_lines=len(LINES),
+        most_bars=readings.MOST_BARS,
+        totals=words.totals_table(estimate),
+        residuals=[
+            [number, *row] for number, row in zip(numbers, words.sensors_table(estimate), strict=True)
+        ],
+        sensors=sensor_rows(scene, estimate.sensors),
+        settings=tomli_w.dumps(estimate.record["study"]),
+    )
+
+
+def _frames(estimate: Reconstruction) -> _Frames:
+    ends, labels = estimate.scene.intervals, estimate.state.readings if estimate.state else [""]
+    if estimate.times:
+        rows = np.union1d(evenly(len(estimate.times), _FRAMES), [estimate.latest]).tolist()
+        return _Frames([estimate.times[row] for row in rows], rows.index(estimate.latest), rows=rows)
+    if ends is None:
+        return _Frames([*labels], len(labels) - 1, snapshots=range(len(labels)))
+    # The ends of some intervals and the state's times. Each shows its interval, and the nearest state.
+    peak, read = estimate.located(estimate.peak.index)[0], model_times(labels)
+    times = ends[1:][np.union1d(evenly(len(ends) - 1, _FRAMES), [peak])]
+    times = times if read is None else np.union1d(times, read)
+    return _Frames(
+        [f"t={time:.10g}" for time in times],
+        times.tolist().index(ends[peak + 1]),
+        intervals=(np.searchsorted(ends, times) - 1).clip(0, len(ends) - 2).tolist(),
+        snapshots=[len(labels) - 1] if read is None else np.abs(times[:, None] - read).argmin(1).tolist(),
+    )
+
+
+def _estimate_panels(estimate: Reconstruction, frames: _Frames) -> list[Panel]:
+    """Each component's estimate beside its standard deviation, on scales that hold for all frames."""
+    scene, rows = estimate.scene, list(frames.rows)
+    means, stds = (
+        np.array([scene.split(np.atleast_2d(each)[row])[i] for row in rows for i in frames.intervals])
+        for each in (estimate.mean, estimate.std)
+    )
+    read = ~np.isnan(estimate.residuals.measured[rows]).all(2)
+    if estimate.times:
+        when = [f" at {estimate.times[row]}" for row in rows]
+        for frame, own in enumerate(read):
+            if len(lacking := np.flatnonzero(~own) + 1):
+                when[frame] += f", without no. {listing(lacking, 3)}" if own.any() else ", without readings"
+    elif (ends := scene.intervals) is not None:
+        when = [f" from {words.during(*ends[interval : interval + 2])}" for interval in frames.intervals]
+    else:
+        when = [""]
+    spread = "Standard deviation" + " (Laplace approximation)" * ("approximation" in estimate.record)
+    halves = (
+        (
+            "Estimate" + " (not converged)" * (not estimate.converged),
+            means,
+            when,
+            _scale("estimate", scene.unit, means),
+        ),
+        (spread, stds, [""], Scale("standard deviation", scene.unit, 0, stds.max())),
+    )
+    return [
+        Panel(
+            _titles(f"{title}{f', {part}' * bool(part)}", ends),
+            scale,
+            fields[..., number],
+            [estimate.sensors],
+        )
+        for number, part in enumerate(scene.components or [""])
+        for title, fields, ends, scale in halves
+    ]
+
+
+def _state_maps(estimate: Reconstruction, state: StateFields, snapshots: Sequence[int]) -> Any:
+    """The state itself, and the other fields that the sensors read."""
+    sites, backdrop = estimate.scene.candidates, estimate.scene.backdrop
+    read = [kind for kind in map(sites.kind, estimate.sensors) if kind in state.fields]
+    when = [f", {state.readings[number]}" * (len(state.readings) > 1) for number in snapshots]
+    if estimate.times:
+        when = [f" at {estimate.times[estimate.latest]}"]
+    panels = []
+    for kind in [*dict.fromkeys(words.leading_fields(estimate, state) + read)][:_STATE_FIELDS]:
+        name, fields = words.field_name(kind), state.fields[kind][list(snapshots)]
+        panels.append(
+            Panel(_titles(f"Predicted {name}", when), _scale(name, "", fields), fields, [estimate.sensors])
+        )
+    return field_maps(Scene(sites, state.points, state.cells, backdrop), panels)
+
+
+def _titles(title: str, endings: Sequence[str]) -> str | list[str]:
+    return [title + ending for ending in endings] if endings[1:] else title + endings[0]
+
+
+def _scale(label: str, unit: str, fields: Array) -> Scale:
+    low, high = fields.min(), fields.max()
+    return Scale(label, unit, low, high, signed=min(-low, high) > _ONE_SIDED * (high - low))
