@@ -105,6 +105,9 @@ class Space(NodalSpace):
     def _simplices(self) -> Array:
         return self.mesh.cells
 
+    def region_names(self) -> Sequence[str]:
+        return list(self.mesh.regions)
+
     def region_mass(self, region: str | Sequence[str]) -> Sparse:
         return self.matrix(lambda u, v: u * v * self.mesh.dx(region))
 

@@ -60,6 +60,9 @@ class BoundarySpace(NodalSpace):
     def mass(self) -> Sparse:
         return self.matrix(lambda u, v: u * v * self.measure)
 
+    def region_names(self) -> Sequence[str]:
+        return [self.boundaries] if isinstance(self.boundaries, str) else self.boundaries
+
     def region_mass(self, region: str | Sequence[str]) -> Sparse:
         """The mass matrix of the part that lies on these boundaries."""
         return self.matrix(lambda u, v: u * v * self._shared_measure(region))
