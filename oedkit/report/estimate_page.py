@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import tomli_w
 
-from oedkit.core.arrays import Array, evenly
+from oedkit.core.arrays import evenly
 from oedkit.core.errors import listing
 from oedkit.core.state import StateFields
 from oedkit.inputs.times import model_times
@@ -21,7 +21,6 @@ from oedkit.study.results import Scene
 
 _FRAMES = 12  # So many of a log's estimates, or of the intervals, have maps. That keeps the file small.
 _STATE_FIELDS = 4  # As many maps as fit on a screen.
-_ONE_SIDED = 0.1  # A field with less than this share of its range on one side of zero needs no signed scale.
 
 
 class _Frames(NamedTuple):
@@ -43,7 +42,6 @@ def estimate_html(estimate: Reconstruction) -> bytes:
         "total": readings.total_chart(estimate),
         "peak": readings.peak_chart(estimate),
     }
-    numbers = ["no.", *estimate.residuals.ranking + 1]
     return render(
         "estimate.html",
         estimate=estimate,
@@ -58,12 +56,16 @@ def estimate_html(estimate: Reconstruction) -> bytes:
         most_lines=len(LINES),
         most_bars=readings.MOST_BARS,
         totals=words.totals_table(estimate),
-        residuals=[
-            [number, *row] for number, row in zip(numbers, words.sensors_table(estimate), strict=True)
-        ],
+        residuals=words.sensors_table(estimate, _numbered(estimate)),
         sensors=sensor_rows(scene, estimate.sensors),
         settings=tomli_w.dumps(estimate.record["study"]),
     )
+
+
+def _numbered(estimate: Reconstruction) -> list[str]:
+    """The sensors as the maps know them. Coordinates would crowd a table on a phone."""
+    names = estimate.scene.candidates.names
+    return [f"{n}: {names[s]}" if names else f"no. {n}" for n, s in enumerate(estimate.sensors, 1)]
 
 
 def _frames(estimate: Reconstruction) -> _Frames:
@@ -108,7 +110,7 @@ def _estimate_panels(estimate: Reconstruction, frames: _Frames) -> list[Panel]:
             "Estimate" + " (not converged)" * (not estimate.converged),
             means,
             when,
-            _scale("estimate", scene.unit, means),
+            Scale.holding("estimate", scene.unit, means),
         ),
         (spread, stds, [""], Scale("standard deviation", scene.unit, 0, stds.max())),
     )
@@ -135,15 +137,15 @@ def _state_maps(estimate: Reconstruction, state: StateFields, snapshots: Sequenc
     for kind in [*dict.fromkeys(words.leading_fields(estimate, state) + read)][:_STATE_FIELDS]:
         name, fields = words.field_name(kind), state.fields[kind][list(snapshots)]
         panels.append(
-            Panel(_titles(f"Predicted {name}", when), _scale(name, "", fields), fields, [estimate.sensors])
+            Panel(
+                _titles(f"Predicted {name}", when),
+                Scale.holding(name, "", fields),
+                fields,
+                [estimate.sensors],
+            )
         )
     return field_maps(Scene(sites, state.points, state.cells, backdrop), panels)
 
 
 def _titles(title: str, endings: Sequence[str]) -> str | list[str]:
     return [title + ending for ending in endings] if endings[1:] else title + endings[0]
-
-
-def _scale(label: str, unit: str, fields: Array) -> Scale:
-    low, high = fields.min(), fields.max()
-    return Scale(label, unit, low, high, signed=min(-low, high) > _ONE_SIDED * (high - low))

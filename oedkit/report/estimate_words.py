@@ -8,7 +8,8 @@ import numpy as np
 
 from oedkit.core.errors import listing
 from oedkit.core.state import StateFields
-from oedkit.report.wording import place, rounded, titled
+from oedkit.report.charts.style import titled
+from oedkit.report.wording import place, rounded
 from oedkit.study.peaks import DRAWS, LEVEL, Peak
 from oedkit.study.reconstruct import Reconstruction
 from oedkit.study.residuals import Residuals
@@ -59,8 +60,8 @@ def totals_table(estimate: Reconstruction) -> list[list[str]]:
     return rows
 
 
-def sensors_table(estimate: Reconstruction) -> list[list[str]]:
-    """A row for each sensor, the worst first."""
+def sensors_table(estimate: Reconstruction, names: Sequence[str] = ()) -> list[list[str]]:
+    """A row for each sensor, the worst first. `names` are in the order of `sensors`."""
     found = estimate.residuals
     if found.counts.max() == 1:
         keys = ("measured", "predicted", "noise_std", "in_noise", "by_others", "by_others_std", "left_out")
@@ -83,7 +84,7 @@ def sensors_table(estimate: Reconstruction) -> list[list[str]]:
                 f"±{rounded(value)}" for value in np.sqrt(np.nanmean(found.by_others_std**2, axis=(0, 2)))
             ],
         }
-    columns = {"sensor": [place(estimate, sensor) for sensor in found.sensors], **columns}
+    columns = {"sensor": names or [place(estimate, sensor) for sensor in found.sensors], **columns}
     return [list(columns), *([column[row] for column in columns.values()] for row in found.ranking)]
 
 
@@ -134,7 +135,7 @@ def _dimension(estimate: Reconstruction) -> int:
 def _as_finely(value: float, std: float) -> str:
     """A value down to the place of the second digit of `std`."""
     if not (value and std):
-        return rounded(value, _MOST_DIGITS)
+        return f"{value:z.{_MOST_DIGITS}g}"
     last = math.floor(math.log10(float(f"{std:.1e}"))) - 1
     if not (value := round(value, -last)):
         return "0"
@@ -164,13 +165,13 @@ def _totals(estimate: Reconstruction) -> list[str]:
     over_time = "" if scene.intervals is None else ", averaged over time"
     if leads_with_mean(estimate):
         kind = estimate.record["total_kind"]
-        return [f"{opening} {kind.replace('sum', 'mean')} is {means}{over_time}. The total is {totals}."]
+        return [f"{opening} {kind.replace('sum', 'mean')} is {means}{over_time}.", f"The total is {totals}."]
     lines = [f"{opening} total is {totals}{over_time}."]
     if dimension := _dimension(estimate):
         size = f"{whole[0].measure:.4g}"
         if found := _PER_LENGTH.fullmatch(scene.unit):
             size += f" {found['length']}{_POWERS[dimension]} (if the mesh is in {found['length']})"
-        lines[0] += f" That is a mean of {means} over the {_MEASURES[dimension]} of {size}."
+        lines.append(f"That is a mean of {means} over the {_MEASURES[dimension]} of {size}.")
     return lines
 
 

@@ -11,8 +11,6 @@ from oedkit.report import layouts
 from oedkit.report.charts.maps import Scale
 from oedkit.study.results import Results, Scene
 
-_BOTH_SIGNS = 0.2  # A field that goes this far past zero, beside its peak, gets a colour for each sign.
-
 
 @attrs.frozen(eq=False)
 class Picture:
@@ -58,9 +56,7 @@ def field_picture(
 
 def field_scale(scene: Scene, *fields: Array) -> Scale:
     """A scale that holds all these fields."""
-    values = magnitude(scene, np.array(fields))
-    low, high = float(values.min()), float(values.max())
-    return Scale("value", scene.unit, low, high, signed=min(-low, high) > _BOTH_SIGNS * max(-low, high))
+    return Scale.holding("value", scene.unit, magnitude(scene, np.array(fields)))
 
 
 def magnitude(scene: Scene, values: Array) -> Array:

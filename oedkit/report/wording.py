@@ -34,11 +34,6 @@ def rounded(number: float, digits: int = _DIGITS, *, down: bool = False) -> str:
     return f"{float(short):.{digits - 1}e}"
 
 
-def titled(title: str, unit: str) -> str:
-    """The title of a column or an axis."""
-    return f"{title} ({unit})" if unit else title
-
-
 def digits_apart(*numbers: float) -> int:
     """The fewest digits at which these numbers all look different, if a few are enough."""
     enough = (

@@ -1,10 +1,11 @@
-"""report.html in Chromium."""
+"""report.html and estimate.html in Chromium."""
 
 import os
 import shutil
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from oedkit_priors import Dense, Snapshots
 from support import normal
@@ -45,7 +46,11 @@ def show(browser):
 
     def open_report(results):
         oedkit.save(results, "out", figures=False)
-        page.goto(Path("out/report.html").resolve().as_uri())
+        page.goto(
+            Path("out/report.html" if isinstance(results, oedkit.Results) else "out/estimate.html")
+            .resolve()
+            .as_uri()
+        )
         return page
 
     yield open_report
@@ -214,3 +219,38 @@ def test_a_matrix_model_without_coordinates(show):
 def test_results_of_format_1_draw(show):
     page = show(results := oedkit.load(Path(__file__).parent / "format-1"))
     assert len(listed(page)) == results.featured.budget and fits(page)
+
+
+def test_an_estimate_shows_its_state_and_its_readings_over_time(show):
+    study = oedkit.load_study("wall-flux", {"model.maxh": 0.01})
+    experiment, sensors = oedkit.Experiment(study.model, study.prior, study.noise), [0, 5]
+    readings = experiment.predict(experiment.draw())[experiment.rows(sensors)].reshape(2, -1)
+    page = show(estimate := oedkit.reconstruct(study, dict(zip(sensors, readings, strict=True))))
+    assert page.inner_text("#answer").startswith("The total is")
+    assert page.locator("#readings-1 .point").count() == readings.size
+    assert page.locator("#totals tbody tr").count() == len(estimate.totals)
+    middle = estimate.state.cells[len(estimate.state.cells) // 2]
+    for tick, time in ((0, "t=10"), (5, "t=60")):
+        page.fill("#tick", str(tick))
+        assert page.inner_text("#state h3:visible") == f"Predicted temperature, {time}"
+        field = estimate.state.fields["temperature"][estimate.state.readings.index(time)]
+        shown = hover(page, 2, *estimate.state.points[middle].mean(0)).partition("(")[0]
+        assert float(shown.replace("−", "-")) == pytest.approx(field[middle].mean(), abs=0.03 * np.ptp(field))
+    assert fits(page)
+
+
+def test_the_names_and_times_of_a_log_stay_text(show):
+    model = oedkit.DirectModel(
+        sensors=oedkit.Sensors(points=oedkit.Candidates(5, points=normal(5, 2), names=NAMES))
+    )
+    study = oedkit.Study(
+        model, Dense(model.space, covariance=np.eye(5)), oedkit.Noise(std=0.5), unit=NAMES[1]
+    )
+    log = pd.DataFrame(normal(3, 5), columns=NAMES).assign(
+        time=(times := [f"on {name}" for name in NAMES[1:4]])
+    )
+    page = show(oedkit.reconstruct(study, log))
+    assert page.title().startswith("Estimate") and page.locator("b").count() == 0
+    assert sorted(page.locator("#readings-1 .legendtext").all_text_contents()) == sorted(NAMES)
+    assert page.locator("#readings-1 .xtick").all_text_contents() == times
+    assert fits(page)

@@ -20,6 +20,7 @@ from oedkit.study.results import Scene
 
 _LEVELS = 2**16 - 1  # A sample is stored in two bytes, which is finer than the digits of a hover.
 _ARROWS, _ARROW_LENGTH = 80, 0.08  # As many as stay apart, and the longest as a part of the scene.
+_BOTH_SIGNS = 0.2  # A field that goes this far past zero, beside its peak, gets a colour for each sign.
 _TICKS = 5  # As many numbers as fit under a colour bar on a phone.
 _FLAT = 0.3  # Maps lower than this part of their width go one above the other, where they are larger.
 _MARGINS = {"l": 52, "r": 10, "t": 26, "b": 42}  # Pixels, for the axes and for plotly's buttons.
@@ -34,6 +35,11 @@ class Scale:
     low: float
     high: float
     signed: bool = False
+
+    @classmethod
+    def holding(cls, label: str, unit: str, values: Array) -> "Scale":
+        low, high = float(values.min()), float(values.max())
+        return cls(label, unit, low, high, signed=min(-low, high) > _BOTH_SIGNS * max(-low, high))
 
     @property
     def limits(self) -> tuple[float, float]:

@@ -8,9 +8,21 @@ import numpy as np
 from oedkit.core.arrays import Array, evenly
 from oedkit.inputs.times import model_times
 from oedkit.report.charts.curves import bar_chart, bar_trace
-from oedkit.report.charts.style import BLUE, GREY, INK, LINES, ORANGE, RED, Figure, Trace, chart, packed, text
+from oedkit.report.charts.style import (
+    BLUE,
+    GREY,
+    INK,
+    LINES,
+    ORANGE,
+    RED,
+    Figure,
+    Trace,
+    chart,
+    packed,
+    text,
+    titled,
+)
 from oedkit.report.estimate_words import leads_with_mean, total_unit
-from oedkit.report.wording import titled
 from oedkit.study.reconstruct import Reconstruction
 
 MOST_BARS = 20
@@ -18,6 +30,7 @@ MOST_BARS = 20
 _POINTS = 5_000  # Of one line. More would add to the file and not to the picture.
 _DOTTED = 60  # With more points than this, markers must be small to stay apart.
 _TICKS = 4  # So many of a log's times fit under a chart on a phone.
+_LEAST_REACH = 4  # Standard deviations. On a shorter axis, a sound sensor would look alarming.
 _HOVER = "%{y:.4~g}"
 
 
@@ -42,14 +55,20 @@ def residual_chart(estimate: Reconstruction) -> Figure:
     found = estimate.residuals
     rows = found.ranking[:MOST_BARS]
     colours = [RED if found.sensors[row] in estimate.suspects else BLUE for row in rows]
+    bars = (("from the others", found.deviation[rows], colours), ("from the fit", found.rms[rows], GREY))
     traces = [
-        bar_trace(found.deviation[rows].round(1).tolist(), colours) | {"name": "from the others"},
-        bar_trace(found.rms[rows].round(1).tolist(), GREY) | {"name": "from the fit"},
+        bar_trace(values.tolist(), colour) | {"name": name, "text": [f"{value:,.1f}" for value in values]}
+        for name, values, colour in bars
     ]
-    traces = [trace | {"text": [f"{value:,.1f}" for value in trace["x"]]} for trace in traces]
     line = {"color": INK, "width": 1, "dash": "dot"}
     usual = {"type": "line", "x0": 1, "x1": 1, "yref": "paper", "y0": 0, "y1": 1, "line": line}
-    return bar_chart(traces, [_name(estimate, row) for row in rows], "standard deviations", shapes=[usual])
+    return bar_chart(
+        traces,
+        [_name(estimate, row) for row in rows],
+        "standard deviations",
+        shapes=[usual],
+        xaxis={"autorangeoptions": {"include": _LEAST_REACH}},
+    )
 
 
 def total_chart(estimate: Reconstruction) -> Figure | None:
@@ -75,20 +94,20 @@ def peak_chart(estimate: Reconstruction) -> Figure | None:
 
 
 def _name(estimate: Reconstruction, row: int) -> str:
-    """A sensor's number on the maps, and its name if it has one."""
+    """A sensor's name, or else its number on the maps."""
     names = estimate.scene.candidates.names
-    return f"no. {row + 1}" + (f", {names[estimate.sensors[row]]}" if names else "")
+    return names[estimate.sensors[row]] if names else f"no. {row + 1}"
 
 
 def _single_readings(estimate: Reconstruction, rows: Array, kind: str) -> Figure:
     found, rows = estimate.residuals, np.sort(rows)
+    labels = [text(_name(estimate, row)) for row in rows]
 
     def dots(name: str, values: Array, std: Array | None, shift: float, **marker: Any) -> Trace:
         trace = {"type": "scatter", "mode": "markers", "name": name, "marker": {"size": 8, **marker}}
         trace |= {"x": packed(np.arange(len(rows)) + shift), "y": packed(values[0, rows, 0])}
         if std is not None:
             trace["error_y"] = {"array": packed(std[0, rows, 0]), "color": marker["color"], "thickness": 1}
-        labels = [text(_name(estimate, row)) for row in rows]
         return trace | {"text": labels, "hovertemplate": f"%{{text}}: {_HOVER}"}
 
     traces = [
@@ -97,8 +116,8 @@ def _single_readings(estimate: Reconstruction, rows: Array, kind: str) -> Figure
         dots("others predict", found.by_others, found.by_others_std, 0.2, color=BLUE, symbol="square"),
     ]
     ticks = evenly(len(rows), MOST_BARS)
-    numbers = {"tickvals": ticks.tolist(), "ticktext": [*map(str, rows[ticks] + 1)], "showgrid": False}
-    return chart(traces, "sensor no.", kind, xaxis=numbers)
+    names = {"tickvals": ticks.tolist(), "ticktext": [labels[tick] for tick in ticks], "showgrid": False}
+    return chart(traces, "sensor", kind, xaxis=names)
 
 
 def _courses(estimate: Reconstruction, rows: Array, kind: str) -> Figure:
@@ -110,13 +129,15 @@ def _courses(estimate: Reconstruction, rows: Array, kind: str) -> Figure:
     across = {"x": packed(shown if times is None else times[shown])}
     if times is None:
         across["text"] = [text(labels[index]) for index in shown]
+    # Each row of a log has an estimate of its own, whose fit would only retrace the readings.
+    line = ("others predict", found.by_others) if estimate.times else ("fitted", found.predicted)
     for row, colour in zip(rows, LINES, strict=False):
         name = text(_name(estimate, row))
         series = [
             ("measured", found.measured, {"mode": "markers", "name": name, "showlegend": True}),
-            ("fitted", found.predicted, {"line": {"color": colour, "width": 1.5}}),
+            (*line, {"line": {"color": colour, "width": 1.5}}),
         ]
-        if found.sensors[row] in estimate.suspects:
+        if found.sensors[row] in estimate.suspects and not estimate.times:
             dotted = {"line": {"color": colour, "dash": "dot"}, "name": f"{name}, by the others"}
             series.append(("others predict", found.by_others, dotted | {"showlegend": True}))
         for what, values, style in series:

@@ -1,0 +1,131 @@
+"""An estimate's words and files."""
+
+import json
+from pathlib import Path
+
+import meshio
+import numpy as np
+import pandas as pd
+import pytest
+from oedkit_heat_time_series import HeatTimeSeries
+from oedkit_priors import Dense, Independent
+from support import box_mesh, cli
+
+import oedkit
+from oedkit.report import estimate_words as words
+
+
+def direct(covariance, noise=1.0, unit=""):
+    model = oedkit.MatrixModel(forward=np.eye(len(covariance)))
+    return oedkit.Study(model, Dense(model.space, covariance=covariance), oedkit.Noise(std=noise), unit=unit)
+
+
+def room(unit="", **options):
+    sensors = oedkit.Sensors(points=[(0.25, 0.5), (0.75, 0.5), (0.5, 1.0)])
+    model = HeatTimeSeries(mesh=box_mesh(2), order=1, times=[1, 2], sensors=sensors, **options)
+    study = oedkit.Study(model, Independent(model.space, std=2.0), oedkit.Noise(std=0.3), unit=unit)
+    return oedkit.reconstruct(study, {0: [1.1, 1.9], 1: [np.nan, 2.1]})
+
+
+@pytest.mark.parametrize(
+    ("value", "std", "text"),
+    [
+        (293.36, 5.96, "293.4 ± 6.0"),
+        (9.97, 0.996, "10.0 ± 1.0"),
+        (-0.004, 1.2, "0 ± 1.2"),
+        (2.5, 0, "2.5 ± 0"),
+    ],
+)
+def test_a_value_has_the_digits_that_its_uncertainty_allows(value, std, text):
+    assert words.about(value, std) == text
+
+
+@pytest.mark.parametrize(
+    ("unit", "options", "expected"),
+    [
+        ("W/m³", {}, "W/m"),
+        ("W/m^2", {}, "W"),
+        ("W/m2", {"source": "left"}, "W/m"),
+        ("K/s", {}, "K/s × area"),
+        ("1/m", {}, "1/m × area"),
+        ("W/m", {"source_points": [[0.3, 0.3], [0.7, 0.7]]}, "W/m"),
+        ("W/m³", {"source": ["west", "east"], "source_zones": True}, "W/m"),
+        ("", {}, ""),
+    ],
+)
+def test_a_total_has_the_unit_of_its_integral(unit, options, expected):
+    estimate = room(unit, **options)
+    assert words.total_unit(estimate) == expected
+    total = estimate.totals[0]
+    assert words.answer(estimate)[0] == f"The total is {words.about(total.value, total.std, expected)}."
+
+
+def test_without_a_mesh_the_mean_comes_first():
+    # Each value is half its reading, with the variance 1/2.
+    answer = words.answer(oedkit.reconstruct(direct(np.eye(2), unit="K"), {0: 1.0, 1: -3.0}))
+    assert answer[:2] == ["The mean is -0.50 ± 0.50 K.", "The total is -1.0 ± 1.0 K."]
+    assert answer[2].startswith("The estimate's peak is 0.50 ± 0.71 K at parameter 0. The true peak")
+    assert answer[3].startswith("The estimate's lowest value is -1.50 ± 0.71 K at parameter 1.")
+    assert "candidate 1, 2.1 standard deviations off" in answer[4]
+
+
+def test_a_faulty_sensor_comes_before_the_figures_that_it_spoils():
+    study = direct(np.ones((6, 6)) + 0.01 * np.eye(6), 0.1)
+    log = pd.DataFrame(study.prior.sample(40).T, columns=[*"012345"]).assign(time=range(40))
+    assert "The readings fit" in words.answer(oedkit.reconstruct(study, log))[-1]
+    log["4"] -= 1
+    with pytest.warns(oedkit.Notice, match="One faulty sensor"):
+        first = words.answer(oedkit.reconstruct(study, log))[0]
+    assert first.startswith("Check the sensor candidate 4") and "too low on average" in first
+
+
+def test_the_files_hold_the_figures():
+    estimate = room("W/m³", intervals=[0, 1, 2])
+    oedkit.save(estimate, "out", figures=False)
+    stored, totals = json.loads(Path("out/estimate.json").read_bytes()), pd.read_csv("out/totals.csv")
+    assert totals["region"][1:3].tolist() == ["west", "east"] and totals["stop"][3:].tolist() == [1, 2]
+    expected = [[total.value, total.std] for total in estimate.totals]
+    np.testing.assert_allclose(totals[["total", "total_std"]], expected)
+    np.testing.assert_allclose([[total["value"], total["std"]] for total in stored["totals"]], expected)
+    table = pd.read_csv("out/estimate.csv")
+    highest = table.loc[table["mean"].idxmax()]
+    assert [*stored["peak"]["point"], stored["peak"]["value"]] == pytest.approx(
+        [*highest[["x", "y", "mean"]]]
+    )
+    assert pd.read_csv("out/peaks.csv")["index"].tolist() == [table["mean"].idxmax(), table["mean"].idxmin()]
+    residuals, predicted = pd.read_csv("out/residuals.csv"), pd.read_csv("out/predicted.csv")
+    assert residuals["measured"].tolist() == [1.1, 1.9, 2.1] and len(predicted) == 6
+    both = residuals.merge(predicted, on=["index", "reading"])
+    np.testing.assert_allclose(both["residual"], (both["measured"] - both["predicted_y"]) / 0.3, atol=1e-8)
+    state = meshio.read("out/state.vtu")
+    [top] = np.flatnonzero((state.points == (0.5, 1, 0)).all(1))
+    assert state.point_data["temperature t=2"][top] == pytest.approx(predicted["predicted"].iloc[-1])
+
+
+def test_the_files_of_a_log_have_rows_for_each_time():
+    log = pd.DataFrame({"time": [-1, 2, 3], "0": [1.0, np.nan, np.nan], "1": [-2.0, 3.0, np.nan]})
+    oedkit.save(oedkit.reconstruct(direct(np.eye(2)), log), "out", figures=False)
+    totals, peaks, residuals = (pd.read_csv(f"out/{name}.csv") for name in ("totals", "peaks", "residuals"))
+    expected = [[-1, -0.5, 1], [2, 1.5, 1.5**0.5], [3, 0, 2**0.5]]
+    np.testing.assert_allclose(totals[["time", "total", "total_std"]], expected)
+    np.testing.assert_allclose(peaks[["index", "value"]][:4], [[0, 0.5], [1, -1], [1, 1.5], [0, 0]])
+    assert residuals[["time", "index", "measured"]].to_numpy().tolist() == [
+        [-1, 0, 1],
+        [-1, 1, -2],
+        [2, 1, 3],
+    ]
+    assert json.loads(Path("out/estimate.json").read_bytes())["latest"] == "2"
+
+
+def test_an_estimate_and_a_run_share_a_folder(study):
+    def files():
+        return {path.name: path.read_bytes() for path in Path("out").iterdir()}
+
+    Path("readings.csv").write_text("name,reading\ns0,1.2\ns9,1.4")
+    common = "--out", "out", "--no-figures"
+    cli("run", study, *common, "--set", "design.budgets=1")
+    run = files()
+    assert cli("reconstruct", study, "readings.csv", *common).stdout.startswith("The total is")
+    assert run.items() < files().items() and {"estimate.html", "state.vtu"} < files().keys()
+    cli("reconstruct", study, "readings.csv", *common, "--no-predict")
+    assert run.items() < files().items() and not {"predicted.csv", "state.vtu"} & files().keys()
