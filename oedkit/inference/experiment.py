@@ -10,13 +10,12 @@ import numpy as np
 from oedkit.core.arrays import Array, Sparse, real_array, real_vector
 from oedkit.core.constraints import Constraints
 from oedkit.core.criterion import Criterion, IndependentPart, Reduction
-from oedkit.core.errors import InputError, blame, listing, notify
+from oedkit.core.errors import InputError, blame, notify
 from oedkit.core.factorization import Factorization, LowRankFactorizer
 from oedkit.core.model import ForwardModel
 from oedkit.core.nonlinear import Linearization, NonlinearModel
 from oedkit.core.prior import Estimate, Prior
 from oedkit.core.problem import Allowance, LowRankProblem
-from oedkit.core.provenance import changed_options
 from oedkit.core.settings import files_of, options_of
 from oedkit.core.shortcuts import rows_of
 from oedkit.inference.agreement import check_spaces
@@ -24,13 +23,18 @@ from oedkit.inference.factorizers import ExactFactorizer, RandomizedFactorizer, 
 from oedkit.inference.independent import SharedPart
 from oedkit.inference.noise import Noise, NoiseCovariance
 from oedkit.inference.posterior import Posterior
+from oedkit.inference.relative import check_scale, scaling_error
+from oedkit.inference.stages import Stages
 from oedkit.registry import installed
 from oedkit.storage.cache import Cache
 from oedkit.threads import serial_blas
 
+# A sketch's probes and first block take most of this many solves, so it could save few.
 _EXACT_SOLVES = 100
 # Where F is the identity, sketching saves no solves, and up to this rank it saves no arithmetic either.
 _EXACT_FREE_SOLVES = 2000
+# A smaller standard error of the prior's trace, as a share of it, hardly shows in what is reported.
+_NOTICED_TRACE_ERROR = 1e-3
 
 
 class Experiment:
@@ -69,7 +73,6 @@ class Experiment:
             factorizer = ExactFactorizer() if small else RandomizedFactorizer()
         self.model, self.prior, self.noise, self.factorizer = model, prior, noise, factorizer
         self.seed, self.cache, self._client = seed, cache or Cache(None), client
-        self._edited: list[str] = []
         self._traces: list[tuple[Sparse, Estimate]] = []
         self._started: Iterator[tuple[int, Any]] | None = None
         self.trace_error = 0.0
@@ -113,8 +116,8 @@ class Experiment:
             return
         options = options_of(self.prior)
         portable = options.pop("space", None) is self.model.space and not files_of(self.prior)
-        key = self._key and self.cache.key(self._key, self.factorizer, self.seed)
-        if portable and "factorization" not in vars(self) and not self.cache.has("factorization", key):
+        known = "factorization" in vars(self) or self._stages.has("factorization", self.factorizer, self.seed)
+        if portable and not known:
             from oedkit.cluster import Shared, factorize_there
 
             shared = Shared(self._client, self.model.pinned(), needs=(self.prior, self.factorizer))
@@ -137,19 +140,7 @@ class Experiment:
     def noise_covariance(self) -> NoiseCovariance:
         """Γ for all rows."""
         variance = self.data_variance
-        if self.noise.relative_variance and self.nonlinear and not variance.any():
-            raise InputError(
-                "at the prior mean no reading changes with the unknown, so relative noise has no scale. "
-                "Give an absolute `std`."
-            )
-        if self.noise.relative_variance and self.noise.per_sensor:
-            levels = variance.reshape(self.model.candidates.count, -1).sum(1)
-            floor = (1e3 * self.model.round_off) ** 2 * self.model.candidates.pooled(levels, np.max)
-            if faint := np.count_nonzero((levels > 0) & (levels < floor)):
-                notify(
-                    f"{faint} candidates read so little that the solver's error may pass for signal once the "
-                    "noise is scaled to each of them. Give an absolute `std`, or set per_sensor = false."
-                )
+        check_scale(self.noise, self.model, variance)
         return self.noise.resolve(self.model.candidates, variance)
 
     @cached_property
@@ -211,24 +202,13 @@ class Experiment:
             if (marks := real_array(present, "present")).size != len(rows):
                 raise InputError(f"present needs {len(rows)} marks, one for each row; got {marks.size}")
             rows = rows[marks.ravel() != 0]
-        exact = exact or self._independent is not None
-        if exact and len(rows):
-            with serial_blas():
-                own = factorize_rows(self._solver, self.prior, rows)
-            Q, R, modes = own.Q, own.R, self.prior.factor(own.Q)
-        elif exact:
-            Q, R = np.zeros((self.prior.latent_size, 0)), np.zeros((0, 0))
-            modes = np.zeros((self.model.space.size, 0))
+        if exact or self._independent is not None:
+            (Q, modes, R), noise = self._exact_factors(rows), self.noise_of(rows)
         else:
-            Q, R, modes = self.factorization.Q, self.factorization.R[:, rows], self._modes
+            Q, modes, R = self.factorization.Q, self._modes, self.factorization.R[:, rows]
+            noise = self.noise_covariance.rows(rows)
         return Posterior(
-            self.prior,
-            Q,
-            modes,
-            R,
-            self.noise_of(rows) if exact else self.noise_covariance.rows(rows),
-            lambda: self.mean_data[rows],
-            lambda: self.prior_variance.value,
+            self.prior, Q, modes, R, noise, lambda: self.mean_data[rows], lambda: self.prior_variance.value
         )
 
     def noise_of(self, rows: Array) -> NoiseCovariance:
@@ -269,6 +249,14 @@ class Experiment:
         rng = np.random.default_rng([self.seed, 0, 2])  # Apart from the factorizer's and the optimizers'.
         return self.cached("draw", lambda: {"draw": self.prior.sample(seed=rng)[:, 0]}, self.seed)["draw"]
 
+    def cached(self, name: str, compute: Callable[[], dict[str, Any]], *inputs: object) -> dict[str, Any]:
+        """A stage that depends on the model, the prior and `inputs` alone, from the cache if it is there."""
+        return self._stages.fetch(name, compute, *inputs)
+
+    @cached_property
+    def _stages(self) -> Stages:
+        return Stages(self.model, self.prior, self.cache)
+
     @cached_property
     def _solver(self) -> ForwardModel:
         if self._client is None:
@@ -284,23 +272,14 @@ class Experiment:
         Q = self.factorization.Q
         return self.cached("modes", lambda: {"modes": self.prior.factor(Q)}, Q)["modes"]
 
-    @cached_property
-    def _key(self) -> str | None:
-        if self.cache.folder is None:
-            return None
-        return self.cache.key(self.model.pinned(), self.prior)
-
-    def _unchanged(self) -> bool:
-        """Whether the files and arrays of the model and the prior are still those that they may have read."""
-        if not self._edited:
-            self._edited = changed_options(self.model) + changed_options(self.prior)
-            if self._edited:
-                options = listing(f"`{name}`" for name in self._edited)
-                notify(
-                    f"the data of {options} changed after the study was loaded, so these results may rest "
-                    "on the earlier contents. Load the study again."
-                )
-        return not self._edited
+    def _exact_factors(self, rows: Array) -> tuple[Array, Array, Array]:
+        """Q, L Q and R for these rows alone."""
+        if not len(rows):
+            Q, modes = np.zeros((self.prior.latent_size, 0)), np.zeros((self.model.space.size, 0))
+            return Q, modes, np.zeros((0, 0))
+        with serial_blas():
+            own = factorize_rows(self._solver, self.prior, rows)
+        return own.Q, self.prior.factor(own.Q), own.R
 
     def _independent_part(self) -> IndependentPart | None:
         if self._independent is None:
@@ -314,16 +293,7 @@ class Experiment:
         )
 
     def _noise_error(self) -> Array | None:
-        """For each candidate, the squared relative error of noise that is scaled to truncated rows."""
-        found, count = self.factorization, self.model.candidates.count
-        if not self.noise.relative_variance or not found.row_errors.any():
-            return None
-        kept, lost = (v.reshape(count, -1).sum(1) for v in (found.data_variance, found.row_errors**2))
-        if not self.noise.per_sensor:
-            kept, lost = map(self.model.candidates.pooled, (kept, lost))
-        ratio = np.divide(lost, kept, out=np.where(lost > 0, np.inf, 0), where=kept > 0)
-        growth = np.sqrt(1 + ratio) - 1
-        return len(self.model.readings) * growth**2 / (1 - self.noise.correlation)
+        return scaling_error(self.noise, self.model, self.factorization)
 
     def _factorize(self) -> dict[str, Any]:
         if started := self._started:
@@ -347,18 +317,12 @@ class Experiment:
 
     def _prior_trace(self, gram: Sparse) -> float:
         value, self.trace_error = self._trace(gram)
-        if self.trace_error > 1e-3 * value:
+        if self.trace_error > _NOTICED_TRACE_ERROR * value:
             notify(
                 f"the prior's trace is an estimate, {value:.6g} ± {self.trace_error:.1g}. "
                 "All values and bounds share its error."
             )
         return value
-
-    def cached(self, name: str, compute: Callable[[], dict[str, Any]], *inputs: object) -> dict[str, Any]:
-        """A stage that depends on the model, the prior and `inputs` alone, from the cache if it is there."""
-        key = self.cache.key(self._key, *inputs) if self._unchanged() and self._key else None
-        with serial_blas():
-            return self.cache.fetch(name, key, compute, self._unchanged)
 
 
 class _Relinearized(Experiment):
