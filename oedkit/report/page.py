@@ -4,7 +4,7 @@ from typing import Any
 
 import tomli_w
 
-from oedkit.report import layouts, overview, series
+from oedkit.report import evidence, layouts, overview, series
 from oedkit.report.charts import curves
 from oedkit.report.charts.maps import Panel, drawing_of, field_maps
 from oedkit.report.conditions import scenario_table
@@ -27,7 +27,7 @@ def report_html(results: Results) -> bytes:
         scene=results.scene,
         design=design,
         answer=answer(results),
-        implied=[],
+        implied=evidence.implied(results),
         learnt=learnt(results),
         **_layouts(results),
         schedule=layouts.schedule(results),

@@ -8,6 +8,7 @@ from support import normal
 
 import oedkit
 from oedkit.report import evidence
+from oedkit.report.page import report_html
 
 TABLES = {
     "model": {"name": "matrix", "forward": normal(12, 4), "unit": "kg/s"},
@@ -85,6 +86,11 @@ def test_the_evidence_is_about_the_layout_at_the_knee_and_the_pictures_about_the
     )
     budgets = [results.record[key]["budget"] for key in ("random_layouts", "simulation", "reconstruction")]
     assert budgets == [results.knee, results.knee, 12]
+
+
+def test_the_report_has_the_implied_readings_and_the_evidence(results):
+    page = report_html(results).decode()
+    assert evidence.implied(results)[0] in page and evidence.reconstructions(results)[0] in page
 
 
 def test_results_with_one_draw_give_no_sentence():
