@@ -23,11 +23,11 @@ _MOST_DIGITS = 7  # No estimate is better than this, whatever its standard devia
 
 
 def answer(estimate: Reconstruction) -> list[str]:
-    """The total, the peak, the fit and the state. Where the fit is bad, that comes first."""
+    """The total, the peak, the fit and the state. Where the fit behind them is bad, that comes first."""
     found = [*_totals(estimate), *_peaks(estimate)]
     fit = [_fit(estimate)] if estimate.converged else []
     doubts = [] if estimate.converged else ["The fit did not converge, so do not rely on these figures."]
-    if estimate.suspects or not estimate.plausible:
+    if estimate.suspects or not estimate.fits[estimate.latest]["plausible"]:
         doubts, fit = doubts + fit, []
     return [*doubts, *found, *fit, *_state(estimate)]
 

@@ -239,18 +239,17 @@ def test_an_estimate_shows_its_state_and_its_readings_over_time(show):
     assert fits(page)
 
 
-def test_the_names_and_times_of_a_log_stay_text(show):
+def test_the_names_in_a_log_stay_text_and_its_times_keep_their_order(show):
     model = oedkit.DirectModel(
         sensors=oedkit.Sensors(points=oedkit.Candidates(5, points=normal(5, 2), names=NAMES))
     )
     study = oedkit.Study(
         model, Dense(model.space, covariance=np.eye(5)), oedkit.Noise(std=0.5), unit=NAMES[1]
     )
-    log = pd.DataFrame(normal(3, 5), columns=NAMES).assign(
-        time=(times := [f"on {name}" for name in NAMES[1:4]])
-    )
+    times = ["2 May 2026", "1 May 2026", "3 May 2026"]
+    log = pd.DataFrame(normal(3, 5), columns=NAMES).assign(time=times)
     page = show(oedkit.reconstruct(study, log))
     assert page.title().startswith("Estimate") and page.locator("b").count() == 0
     assert sorted(page.locator("#readings-1 .legendtext").all_text_contents()) == sorted(NAMES)
-    assert page.locator("#readings-1 .xtick").all_text_contents() == times
+    assert page.locator("#readings-1 .xtick text").all_text_contents() == times
     assert fits(page)
