@@ -18,6 +18,7 @@ CUTS = 7
 _ON_FACE = 1e-4  # Of the diagonal: as close as `merge` takes two nodes to be the same.
 _ALIGNED = 0.95  # The cosine, of 18°, within which a face is said to look along an axis.
 _SAME_AREA = 0.8  # A cut with this share of the largest one's area is as good, if it is more central.
+_ELEVATION, _TURN = 26, 32  # Degrees. Off the diagonal, a cube's far edge does not hide behind its near one.
 _PIN = 0.05  # Of the diagonal: how far a sensor's marker stands off its face.
 
 
@@ -72,6 +73,18 @@ class Body:
     def frame(self) -> Array:
         """The lowest and the highest corner of the axes, which leave room for the pins."""
         return np.asarray(self.box + _PIN * self.diagonal * np.array([[-1], [1]]))
+
+    @property
+    def view(self) -> tuple[float, float]:
+        """The elevation and the azimuth, in degrees, of a view from above and towards the longer side."""
+        x, y, _ = np.ptp(self.box, axis=0)
+        return _ELEVATION, -_TURN if y > x else _TURN - 90
+
+    @property
+    def silhouette(self) -> tuple[float, float]:
+        """The width and the height of `frame` in that view."""
+        (up, around), spans = self.view, np.ptp(self.frame, axis=0)
+        return float(abs(towards(0, around + 90)) @ spans), float(abs(towards(up + 90, around)) @ spans)
 
     @property
     def has_cuts(self) -> bool:
@@ -140,7 +153,9 @@ class Body:
     @cached_property
     def cuts(self) -> dict[tuple[int, float], Sheet]:
         """The cuts at `levels` that meet the unknown, by axis and level."""
-        planes = [(axis, float(level)) for axis in range(3) for level in self.levels(axis) if self.has_cuts]
+        if not self.has_cuts:
+            return {}
+        planes = [(axis, float(level)) for axis in range(3) for level in self.levels(axis)]
         return {plane: sheet for plane in planes if len((sheet := self.cut(*plane)).points)}
 
     @cached_property
@@ -176,6 +191,12 @@ class Body:
     def pinheads(self, sensors: Sequence[int]) -> Array:
         """Where to draw each sensor: off its face, on a pin that shows which face that is."""
         return self.sites(sensors) + _PIN * self.diagonal * self.facing(sensors)
+
+    def feet(self, sensors: Sequence[int]) -> Array:
+        """Where each pin stands: at its sensor on a face, or else on the floor below it."""
+        feet = self.sites(sensors)
+        feet[~self.facing(sensors).any(1), 2] = self.box[0, 2]
+        return feet
 
     def places(self, sensors: Sequence[int]) -> list[str]:
         """For each sensor its face in words, or "inside"; "" if the domain's surface is not known."""
@@ -218,6 +239,12 @@ class Body:
         if (backdrop := self.scene.backdrop) is None:
             return True
         return bool(KDTree(self._points).query(backdrop.points)[0].max() <= _ON_FACE * self.diagonal)
+
+
+def towards(elevation: float, azimuth: float) -> Array:
+    """The unit vector at these angles."""
+    up, around = np.radians([elevation, azimuth])
+    return np.array([np.cos(up) * np.cos(around), np.cos(up) * np.sin(around), np.sin(up)])
 
 
 def _direction(corners: Array) -> str:

@@ -157,7 +157,8 @@ def _shape(scene: Scene, cut: tuple[str, float] | None) -> float:
     if not painting.is_map(scene):
         return 0.7
     if scene.dimension == 3 and cut is None:
-        return relief.shape(Body.of(scene))
+        width, height = Body.of(scene).silhouette
+        return height / width
     parts = [*plane.unwrapped(scene), scene.backdrop.points if scene.backdrop else None]
     points = np.vstack([part for part in parts if part is not None])
     spans = np.ptp(points if cut is None else np.delete(points, "xyz".index(cut[0]), axis=1), axis=0)

@@ -36,7 +36,7 @@ def axes_for(ax: Any, body: Body | None = None) -> Any:
     """These axes or new ones. Plain axes are replaced by 3D ones for a body."""
     from oedkit.report.artists import SnugAxes
 
-    options = {"axes_class": SnugAxes, **relief.view(body)} if body else {}
+    options = {"axes_class": SnugAxes, "elev": body.view[0], "azim": body.view[1]} if body else {}
     if ax is None:
         from matplotlib import pyplot
 

@@ -10,11 +10,10 @@ from oedkit.core.arrays import Array
 from oedkit.geometry import surfaces
 from oedkit.geometry.simplex import lattice, subdivision
 from oedkit.report import marks
-from oedkit.report.body import AXES, Body, Sheet
+from oedkit.report.body import AXES, Body, Sheet, towards
 from oedkit.report.charts.drawing import polyline
 from oedkit.report.charts.style import GLASS, GREY, INK, RED
 
-_ELEVATION, _TURN = 26, 32  # Degrees. Off the diagonal, a cube's far edge does not hide behind its near one.
 _POINTS = 5_000  # Of a surface. Matplotlib draws each triangle on its own.
 _TRIANGLES = 4_000  # Each has one colour, so fewer than this are split until the field looks smooth.
 _LIGHT = np.array([-0.15, -0.55, 0.82])  # From above and the front: a box's three faces each get their tone.
@@ -53,7 +52,7 @@ def draw_body(ax: Any, body: Body, values: Array | None, colours: Any) -> None:
 def draw_cut_line(ax: Any, body: Body, axis: int, level: float) -> None:
     """Where a cut runs round the domain."""
     if len(ends := body.section(axis, level)):
-        ends = ends[~body.hidden(ends.mean(1), _towards_eye(ax))]
+        ends = ends[~body.hidden(ends.mean(1), towards(ax.elev, ax.azim))]
         ax.plot(*polyline(ends), color=INK, lw=0.9, alpha=0.45, zorder=3, label="the cut")
 
 
@@ -62,48 +61,27 @@ def draw_pins(ax: Any, body: Body, sensors: Sequence[int], *, labelled: bool) ->
     sites, heads, facing = body.sites(sensors), body.pinheads(sensors), body.facing(sensors)
     on_face = facing.any(1)
     covered = len(body.shell[1]) > 0
-    hidden = np.where(on_face, body.hidden(sites, _towards_eye(ax), glass=True), covered)
-    for site, head, normal, far in zip(sites, heads, facing, hidden, strict=True):
-        if normal.any():
-            foot, stem = _circle(site, normal, _FOOT * body.diagonal), [site, head]
-        else:
-            floor = np.array([*site[:2], body.box[0, 2]])
-            foot, stem = _circle(floor, np.eye(3)[2], _FOOT * body.diagonal / 2), [floor, head]
+    hidden = np.where(on_face, body.hidden(sites, towards(ax.elev, ax.azim), glass=True), covered)
+    for foot, head, normal, far in zip(body.feet(sensors), heads, facing, hidden, strict=True):
+        radius = _FOOT * body.diagonal
+        ring = _circle(foot, normal, radius) if normal.any() else _circle(foot, np.eye(3)[2], radius / 2)
         style = {"zorder": 5, "clip_on": False, "alpha": 0.55 if far else 1}
-        ax.plot(*foot.T, color=RED, lw=1.2, **style)
-        ax.plot(*np.transpose(stem), color=INK, lw=1.1, ls=":" if far else "-", **style)
+        ax.plot(*ring.T, color=RED if normal.any() else GREY, lw=1.2, **style)
+        ax.plot(*np.transpose([foot, head]), color=INK, lw=1.1, ls=":" if far else "-", **style)
     marks.draw_sensors(ax, body.scene, sensors, heads, hidden, labelled=labelled)
 
 
 def draw_candidates(ax: Any, body: Body) -> None:
     """The candidates, but for those on the far faces, which would seem to lie on the near ones."""
     shown = marks.thinned(body.scene.candidates.count, _POINTS).tolist()
-    far = body.facing(shown) @ _towards_eye(ax) < 0
+    far = body.facing(shown) @ towards(ax.elev, ax.azim) < 0
     marks.draw_candidates(ax, body.sites(shown)[far.all() | ~far], bold=True)
 
 
-def view(body: Body) -> dict[str, float]:
-    """The angles of a view from above, towards the longer side."""
-    x, y, _ = np.ptp(body.box, axis=0)
-    return {"elev": _ELEVATION, "azim": -_TURN if y > x else _TURN - 90}
-
-
-def shape(body: Body) -> float:
-    """The height of the picture over its width."""
-    (x, y, z), (up, around) = np.ptp(body.frame, axis=0), np.radians(list(view(body).values()))
-    across, along = abs(np.sin(around)), abs(np.cos(around))
-    return float(((x * along + y * across) * np.sin(up) + z * np.cos(up)) / (x * across + y * along))
-
-
 def _draw_edges(ax: Any, body: Body) -> None:
-    hidden = body.hidden(body.edges.mean(1), _towards_eye(ax))
+    hidden = body.hidden(body.edges.mean(1), towards(ax.elev, ax.azim))
     for ends, alpha in ((body.edges[~hidden], 0.8), (body.edges[hidden], 0.15)):
         ax.plot(*polyline(ends), color=INK, lw=0.7, alpha=alpha, zorder=3, clip_on=False)
-
-
-def _towards_eye(ax: Any) -> Array:
-    up, around = np.radians([ax.elev, ax.azim])
-    return np.array([np.cos(up) * np.cos(around), np.cos(up) * np.sin(around), np.sin(up)])
 
 
 def _split(sheet: Sheet) -> tuple[Array, Any]:

@@ -1,7 +1,5 @@
 """report.html and estimate.html in Chromium."""
 
-import os
-import shutil
 from pathlib import Path
 
 import numpy as np
@@ -19,43 +17,6 @@ NAMES = [
     "{{ 7 * 7 }}",
     "%{x}$\\x$&lt;",
 ]
-QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
-OWN = ("data:", "blob:", "file:")
-
-
-@pytest.fixture(scope="module")
-def browser():
-    program = (
-        os.environ.get("OEDKIT_TEST_BROWSER") or shutil.which("chromium") or shutil.which("google-chrome")
-    )
-    if program is None:
-        pytest.skip("no chromium on the PATH; OEDKIT_TEST_BROWSER may name one")
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program, args=QUIET)
-
-
-@pytest.fixture
-def show(browser):
-    page, trouble = browser.new_context(offline=True).new_page(), []
-    page.set_default_timeout(180_000)  # WebGL in software starts slowly on a busy machine.
-    page.on("pageerror", trouble.append)
-    page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
-    page.on("request", lambda request: request.url.startswith(OWN) or trouble.append(request.url))
-
-    def open_report(results):
-        oedkit.save(results, "out", figures=False)
-        page.goto(
-            Path("out/report.html" if isinstance(results, oedkit.Results) else "out/estimate.html")
-            .resolve()
-            .as_uri()
-        )
-        return page
-
-    yield open_report
-    page.context.close()
-    assert not trouble
 
 
 def listed(page, column=2):

@@ -1,6 +1,6 @@
 """A scene's geometry, ready to be coloured by any field."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -21,7 +21,8 @@ class Drawing:
     - with `grid`, that attribute is a matrix of the samples of these numbers, and -1 is a gap;
     - with `mesh`, it is a raster of these triangles, which have a sample at each point
       (a `mesh` without `paint` is drawn in one colour);
-    - `views` lists the views in which the trace shows; by default it shows in all.
+    - `view` and `stop` number the one view, and the one stop of it, in which the trace shows;
+    - `annotations` are labels in space.
 
     In a hover template, `<value>` stands for the painted value with its unit.
     """
@@ -32,7 +33,8 @@ class Drawing:
     """Takes a value for each of the scene's nodes to the samples."""
     sites: Array | None = None
     """Where to mark each candidate, if not at its own point."""
-    views: Sequence[str] = ()
+    views: Mapping[str, Sequence[str]] = attrs.field(factory=dict)
+    """The entries of a selector, each with the stops of its slider."""
     hint: str = ""
     shape: float = 0.8
     """The height of the plotting area over its width."""

@@ -12,7 +12,7 @@ from oedkit.report.charts.drawing import Drawing, polyline
 from oedkit.report.charts.flat import flat
 from oedkit.report.charts.profile import profile
 from oedkit.report.charts.sensors import Markers
-from oedkit.report.charts.solid import solid
+from oedkit.report.charts.solid import Pins, solid
 from oedkit.report.charts.style import DIVERGING, INK, LAYOUT, SEQUENTIAL, Trace, axis, packed, text, titled
 from oedkit.report.marks import thinned
 from oedkit.report.plane import sites_are_nodes
@@ -105,16 +105,18 @@ def field_maps(scene: Scene, panels: Sequence[Panel], drawing: Drawing | None = 
 
 
 def _bare(scene: Scene) -> Drawing:
-    """Axes for sensors along a line or in space, with no field."""
+    """Axes for sensors along a line, or the domain around them in space, with no field."""
     if scene.dimension == 3:
-        return Drawing([], {"scene": {"aspectmode": "data"}}, None)
+        return solid(scene)
     return Drawing([], {"xaxis": axis("x"), "yaxis": {"visible": False}}, None, shape=0.2)
 
 
 def _group(scene: Scene, drawing: Drawing, panels: Sequence[Panel], sites: Array | None) -> dict[str, Any]:
     traces, key, markers = list(drawing.traces), [], None
     if sites is not None:
-        markers = Markers(scene, np.pad(sites, ((0, 0), (0, sites.shape[1] == 1))))
+        markers = (Pins if sites.shape[1] == 3 else Markers)(
+            scene, np.pad(sites, ((0, 0), (0, sites.shape[1] == 1)))
+        )
         key = markers.key({sensor for panel in panels for layout in panel.sensors for sensor in layout})
         key += [{"glyph": "◯", "colour": INK, "label": p.rivals_name} for p in panels if len(p.rivals)]
         if not sites_are_nodes(scene):
@@ -131,7 +133,13 @@ def _group(scene: Scene, drawing: Drawing, panels: Sequence[Panel], sites: Array
         "key": key,
         "views": drawing.views,
         "hint": drawing.hint,
-        "figure": {"data": traces, "layout": layout, "shape": drawing.shape, "panels": shown},
+        "figure": {
+            "data": traces,
+            "layout": layout,
+            "shape": drawing.shape,
+            "views": list(drawing.views.values()),
+            "panels": shown,
+        },
     }
 
 
@@ -152,7 +160,7 @@ def _panel(
     if markers and len(panel.rivals):
         overlays += [[trace] for trace in markers.rivals(panel.rivals, panel.rivals_name)]
     if markers:
-        overlays.append([markers.chosen(sensors) for sensors in panel.sensors])
+        overlays += markers.overlays(panel.sensors)
     fields = [] if panel.fields is None else list(np.atleast_2d(panel.fields))
     return {
         "layout": layout,

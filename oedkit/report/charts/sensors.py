@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from oedkit.core.arrays import Array
+from oedkit.report.body import Body
 from oedkit.report.charts.style import INK, Trace, marks_by_kind, packed, text
 from oedkit.report.marks import thinned
 from oedkit.report.plane import axis_names
@@ -20,7 +21,7 @@ _MOST_NUMBERS = 80  # More would hide the field.
 _CANDIDATES = 1_500  # More dots would veil the field.
 _LABEL_REACH = 0.04  # Of the scene: about how far a label's middle lies from its marker.
 _SIZE, _NESTING = 13, 7  # Pixels: a marker, and what each further one on the same site adds.
-_SIZE_IN_SPACE = 0.6  # Plotly draws a marker of one size larger in 3D.
+_SIZE_IN_SPACE = 0.5  # Plotly draws a marker of one size larger in 3D.
 _CORNERS = {"top right": (1, 1), "top left": (-1, 1), "bottom right": (1, -1), "bottom left": (-1, -1)}
 
 
@@ -34,6 +35,8 @@ def sensor_rows(scene: Scene, sensors: Sequence[int]) -> list[list[str]]:
     if sites.points is not None:
         for name, values in zip(axis_names(scene), sites.points[list(sensors)].T, strict=False):
             columns[name] = [f"{value:.12g}" for value in values.round(scene.decimals) + 0]
+        if scene.dimension == 3 and any(places := Body.of(scene).places(sensors)):
+            columns["place"] = places
     if sites.costs is not None:
         columns["cost"] = [f"{sites.costs[sensor]:g}" for sensor in sensors]
     return [list(columns), *(list(map(str, row)) for row in zip(*columns.values(), strict=True))]
@@ -70,7 +73,7 @@ class Markers:
         """Another layout, as rings that stay visible round a sensor on the same site."""
         ring = {"symbol": "circle-open", "size": 22 * self.unit}
         hover = [f"{text(name)}<br>{self._described(sensor)}" for sensor in sensors]
-        trace = self._trace(self.sites[list(sensors)], hovertext=hover, hoverinfo="text")
+        trace = self._trace(self._at(sensors), hovertext=hover, hoverinfo="text")
         strokes = (("white", 4.5), (INK, 1.8))  # Dark on light shows on any colour.
         return [
             trace | {"marker": {**ring, "color": colour, "line": {"width": width}}}
@@ -91,7 +94,7 @@ class Markers:
             sizes += [(_SIZE + _NESTING * depth) * self.unit for depth in reversed(range(len(group)))]
             labels += [label * (len(sensors) <= _MOST_NUMBERS)] + [""] * (len(group) - 1)
             hovers += ["<br>".join(f"Sensor {n}: {self._described(s)}" for n, s in group)] * len(group)
-        marks, points = [self.marks[self.scene.candidates.kind(s)] for s in order], self.sites[order]
+        marks, points = [self.marks[self.scene.candidates.kind(s)] for s in order], self._at(order)
         marker = {
             "symbol": [symbol for symbol, _, _ in marks],
             "color": [colour for _, _, colour in marks],
@@ -99,14 +102,21 @@ class Markers:
             "opacity": 1,
             "line": {"color": "white", "width": 1.5},
         }
-        trace = self._trace(
-            points, marker=marker, mode="markers+text", text=labels, hovertext=hovers, hoverinfo="text"
-        )
-        if points.shape[1] == 3:
-            return trace | {"textposition": "top center", "textfont": {"size": 14, "color": INK}}
+        trace = self._trace(points, marker=marker, hovertext=hovers, hoverinfo="text")
+        return trace | self._labelled(points, labels, hovers)
+
+    def overlays(self, layouts: Sequence[Sequence[int]]) -> list[list[Trace]]:
+        """What marks a layout, each with a trace for every one of these."""
+        return [[self.chosen(sensors) for sensors in layouts]]
+
+    def _at(self, sensors: Sequence[int]) -> Array:
+        return self.sites[list(sensors)]
+
+    def _labelled(self, points: Array, labels: Sequence[str], hovers: Sequence[str]) -> Trace:
         corners = self._free_corners(points) if any(labels) else "top right"
         font = {"size": 13, "weight": "bold", "color": INK, "shadow": HALO}
-        return trace | {"textposition": corners, "textfont": font, "cliponaxis": False}
+        style = {"mode": "markers+text", "text": labels}
+        return style | {"textposition": corners, "textfont": font, "cliponaxis": False}
 
     def _free_corners(self, points: Array) -> list[str]:
         """For each label in turn, its marker's corner with the most room; of equals, one that faces in."""

@@ -7,7 +7,7 @@ const CHART_HEIGHT = 340, LEAST_HEIGHT = 60, MOST_HEIGHT = 480; // Pixels. The l
 
 // Only these buttons: plotly's own choice has one that uploads the figure.
 function plot(element, data, layout, height) {
-  const buttons = layout.scene ? ["resetCameraLastSave3d"] : ["zoom2d", "pan2d", "zoomIn2d", "zoomOut2d", "autoScale2d"];
+  const buttons = layout.scene ? ["tableRotation", "zoom3d", "pan3d", "resetCameraLastSave3d"] : ["zoom2d", "pan2d", "zoomIn2d", "zoomOut2d", "autoScale2d"];
   const touch = !layout.scene && matchMedia("(pointer: coarse)").matches ? { dragmode: false } : {}; // A swipe scrolls.
   const config = { displaylogo: false, showTips: false, scrollZoom: false, doubleClick: "autosize", modeBarButtons: [buttons] };
   element.style.height = `${height}px`;
@@ -25,18 +25,19 @@ function chart(element) {
 
 // Panels that share one drawing, and so one zoom and one camera.
 function maps(element) {
-  const figure = figureOf(element), targets = all(".plot", element), view = element.querySelector(".view");
+  const figure = figureOf(element), targets = all(".plot", element);
+  const inView = viewControls(element, figure.views, draw);
   const { l, r, t, b } = figure.layout.margin;
   let moved = {}, drawing = false;
 
   function draw() {
     if (element.closest("details:not([open])")) return;
     drawing = true;
-    const traces = figure.data.filter(({ meta }) => meta?.views?.includes(view?.selectedIndex ?? 0) ?? true);
+    const traces = figure.data.filter(inView);
     for (const [index, panel] of figure.panels.entries()) {
       const layout = { ...figure.layout, ...panel.layout }, target = targets[index];
       const varies = [panel.fields, ...panel.overlays].some((frames) => frames.length > 1);
-      const state = JSON.stringify([varies && frame, target.clientWidth, view?.selectedIndex, moved]);
+      const state = JSON.stringify([varies && frame, target.clientWidth, figure.data.map(inView), moved]);
       if (state === target.state) continue;
       target.state = state;
       for (const [key, value] of Object.entries(moved)) layout[key] = key === "dragmode" ? value : { ...layout[key], ...value };
@@ -45,15 +46,21 @@ function maps(element) {
         ...panel.overlays.map((overlay) => ({ ...inFrame(overlay, frame) })),
       ];
       const height = Math.min(Math.max(figure.shape * (target.clientWidth - l - r), LEAST_HEIGHT), MOST_HEIGHT);
+      if (layout.scene) layout.scene = { ...layout.scene, annotations: data.flatMap(({ meta }) => meta?.annotations ?? []) };
+      if (layout.scene && !hasWebGL()) {
+        sketch(target, data, layout, height, (change) => follow(target, change));
+        continue;
+      }
       const first = !target.on;
       plot(target, data, layout, Math.round(height + t + b));
+      pointThroughGlass(target);
       if (first) target.on("plotly_relayout", (change) => drawing || follow(target, change));
     }
     drawing = false;
   }
 
   function follow(target, change) {
-    const { layout } = target, axes = ["xaxis", "yaxis"].filter((axis) => !layout[axis]?.fixedrange);
+    const { layout = figure.layout } = target, axes = ["xaxis", "yaxis"].filter((axis) => !layout[axis]?.fixedrange);
     target.state = null;
     if (change.dragmode) moved.dragmode = change.dragmode;
     else if (change["scene.camera"]) moved.scene = { camera: change["scene.camera"] };
@@ -62,7 +69,6 @@ function maps(element) {
     setTimeout(draw); // Once plotly has finished with the gesture.
   }
 
-  view?.addEventListener("change", draw);
   return draw;
 }
 
