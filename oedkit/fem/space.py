@@ -23,9 +23,8 @@ Held: TypeAlias = Names | Mapping[str, str | int | Sequence[str | int]]
 """Boundaries where the whole state is held, or a table from a boundary to the components held there."""
 
 HIGHEST_ORDER = 4  # The nodes are evenly spaced, which conditions the basis ever worse as the order rises.
-_ZERO = (
-    1e-10  # In the change of basis, a smaller entry is the round-off of a zero, and would fill the matrices.
-)
+# In the change of basis, a smaller entry is the round-off of a zero, and would fill the matrices.
+_ZERO = 1e-10
 
 
 class NodalSpace(ParameterSpace, ABC):

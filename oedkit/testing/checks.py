@@ -16,10 +16,8 @@ from oedkit.testing.contracts import CONTRACTS, Contract, ContractError
 from oedkit.testing.strategies import HypothesisDraw
 from oedkit.threads import serial_blas
 
-_PROFILES = {
-    "quick": 15,
-    "deep": 300,
-}  # Cases for each check: for every commit, and for a search now and then.
+# The cases for each check: few enough for every commit, and enough for a search now and then.
+_PROFILES = {"quick": 15, "deep": 300}
 
 
 @attrs.frozen

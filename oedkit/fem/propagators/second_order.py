@@ -200,9 +200,8 @@ class SecondOrder(Evolution):
         within = (error / _READING_ERROR) ** (1 / 5)  # ωΔt, from the error of a reading.
         steps = [last]
         if omega := self._frequency:
-            summed = (error / (_STEP_ERROR * omega * last)) ** (
-                1 / 7
-            )  # ωΔt, from the error of last / Δt steps.
+            # ωΔt, from the errors of all last / Δt steps together.
+            summed = (error / (_STEP_ERROR * omega * last)) ** (1 / 7)
             steps.append(min(within, summed) / omega)
         if decay := np.quantile(self._node_rates(self._damping), _FINE_NODES):
             # A fast decay needs short steps only if it is read before it has died away.
