@@ -22,6 +22,7 @@ from .core.prior import Estimate as Estimate, Prior as Prior
 from .core.problem import Allowance as Allowance, Expansion as Expansion, LowRankProblem as LowRankProblem
 from .core.settings import Draw as Draw, option as option
 from .core.space import Candidates as Candidates, ParameterSpace as ParameterSpace
+from .core.state import StateFields as StateFields
 from .criteria.combine import combine as combine
 from .criteria.logdet import LogDetProblem as LogDetProblem
 from .criteria.standard import GoalCriterion as GoalCriterion
@@ -62,7 +63,7 @@ from .storage.cache import Cache as Cache
 from .study.evaluate import evaluate as evaluate
 from .study.expected import ExpectedReadings as ExpectedReadings, expected_readings as expected_readings
 from .study.file import load_study as load_study
-from .study.reconstruct import reconstruct as reconstruct
+from .study.reconstruct import Reconstruction as Reconstruction, reconstruct as reconstruct
 from .study.results import Results as Results
 from .study.run import run as run
 from .study.scenario import Scenario as Scenario

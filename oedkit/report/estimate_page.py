@@ -94,7 +94,7 @@ def _estimate_panels(estimate: Reconstruction, frames: _Frames) -> list[Panel]:
         np.array([scene.split(np.atleast_2d(each)[row])[i] for row in rows for i in frames.intervals])
         for each in (estimate.mean, estimate.std)
     )
-    read = ~np.isnan(estimate.residuals.measured[rows]).all(2)
+    read = np.asarray(~np.isnan(estimate.residuals.measured[rows]).all(2))
     if estimate.times:
         when = [f" at {estimate.times[row]}" for row in rows]
         for frame, own in enumerate(read):

@@ -71,26 +71,31 @@ def sensors_table(estimate: Reconstruction, names: Sequence[str] = ()) -> list[l
         columns = {
             "measured": [*map(_as_finely, measured, noise)],
             "fitted": [*map(_as_finely, predicted, noise)],
-            "residual": [f"{value:+z.1f} sd" for value in residual],
+            "residual": [f"{deviations(value, '+')} sd" for value in residual],
             "others predict": [*map(about, others, spread)],
-            "off by": [f"{value:+z.1f} sd" for value in left_out],
+            "off by": [f"{deviations(value, '+')} sd" for value in left_out],
         }
     else:
         columns = {
             "readings": [*map(str, found.counts)],
-            "rms residual": [f"{value:.1f} sd" for value in found.rms],
-            "off the others by": [f"{value:.1f} sd" for value in found.deviation],
+            "rms residual": [f"{deviations(value)} sd" for value in found.rms],
+            "off the others by": [f"{deviations(value)} sd" for value in found.deviation],
             "who predict it to": [
                 f"±{rounded(value)}" for value in np.sqrt(np.nanmean(found.by_others_std**2, axis=(0, 2)))
             ],
         }
-    columns = {"sensor": names or [place(estimate, sensor) for sensor in found.sensors], **columns}
+    columns = {"sensor": [*names] or [place(estimate, sensor) for sensor in found.sensors], **columns}
     return [list(columns), *([column[row] for column in columns.values()] for row in found.ranking)]
 
 
 def about(value: float, std: float, unit: str = "") -> str:
     """A value and its standard deviation, both to the second digit of that: "295 ± 12 W"."""
     return f"{_as_finely(value, std)} ± {rounded(std)} {unit}".rstrip()
+
+
+def deviations(number: float, sign: str = "") -> str:
+    """A number of standard deviations. A fill value taken for a reading gives a huge one."""
+    return f"{number:{sign}z.1f}" if abs(number) < 1e3 else f"{number:{sign}.1e}"
 
 
 def _part(total: Total) -> str:
@@ -252,7 +257,7 @@ def _suspicion(estimate: Reconstruction) -> str:
 
 
 def _off(found: Residuals) -> str:
-    return f"{found.deviation[found.ranking[0]]:,.1f} standard deviations off what the others predict"
+    return f"{deviations(found.deviation[found.ranking[0]])} standard deviations off what the others predict"
 
 
 def _state(estimate: Reconstruction) -> list[str]:

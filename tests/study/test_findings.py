@@ -196,3 +196,21 @@ def test_a_model_with_a_map_of_its_own_has_no_state_and_predicting_is_optional()
     assert found.state is None and found.prediction is not None
     brief = oedkit.reconstruct(mesh_study(heat(times=[1])), {0: 1.0}, predict=False)
     assert (brief.state, brief.prediction, brief.record["solves"]["adjoint"]) == (None, None, 1)
+
+
+def test_a_model_of_ones_own_may_give_a_state_and_a_faulty_one_costs_only_that():
+    class Rod(oedkit.MatrixModel):
+        def state_fields(self, parameters, readings):
+            sums = np.cumsum(parameters)[None]
+            return oedkit.StateFields(np.arange(3.0)[:, None], None, self.readings, {"value": sums})
+
+    def estimate(size):
+        model = Rod(forward=np.tri(size))
+        study = oedkit.Study(model, priors.Independent(model.space, std=1.0), oedkit.Noise(std=0.3))
+        return oedkit.reconstruct(study, {1: 21.0}, baseline=20)
+
+    found = estimate(3)
+    np.testing.assert_allclose(found.state.fields["value"], found.prediction.mean.T)
+    assert "state.vtu" in [path.name for path in oedkit.save(found, "out", figures=False)]
+    with pytest.warns(oedkit.Notice, match=r"state is left out.*shape \(1, 3\)"):
+        assert estimate(4).state is None

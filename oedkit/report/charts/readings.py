@@ -22,7 +22,7 @@ from oedkit.report.charts.style import (
     text,
     titled,
 )
-from oedkit.report.estimate_words import leads_with_mean, total_unit
+from oedkit.report.estimate_words import deviations, leads_with_mean, total_unit
 from oedkit.study.reconstruct import Reconstruction
 
 MOST_BARS = 20
@@ -57,7 +57,7 @@ def residual_chart(estimate: Reconstruction) -> Figure:
     colours = [RED if found.sensors[row] in estimate.suspects else BLUE for row in rows]
     bars = (("from the others", found.deviation[rows], colours), ("from the fit", found.rms[rows], GREY))
     traces = [
-        bar_trace(values.tolist(), colour) | {"name": name, "text": [f"{value:,.1f}" for value in values]}
+        bar_trace(values.tolist(), colour) | {"name": name, "text": [*map(deviations, values)]}
         for name, values, colour in bars
     ]
     line = {"color": INK, "width": 1, "dash": "dot"}
@@ -126,14 +126,14 @@ def _courses(estimate: Reconstruction, rows: Array, kind: str) -> Figure:
     times = None if estimate.times else model_times(found.readings)
     shown = evenly(found.measured[:, 0].size, _POINTS)
     labels = estimate.times or found.readings
-    across = {"x": packed(shown if times is None else times[shown])}
+    across: Trace = {"x": packed(shown if times is None else times[shown])}
     if times is None:
         across["text"] = [text(labels[index]) for index in shown]
     # Each row of a log has an estimate of its own, whose fit would only retrace the readings.
     line = ("others predict", found.by_others) if estimate.times else ("fitted", found.predicted)
     for row, colour in zip(rows, LINES, strict=False):
         name = text(_name(estimate, row))
-        series = [
+        series: list[tuple[str, Array, Trace]] = [
             ("measured", found.measured, {"mode": "markers", "name": name, "showlegend": True}),
             (*line, {"line": {"color": colour, "width": 1.5}}),
         ]
