@@ -65,7 +65,10 @@ def estimate_html(estimate: Reconstruction) -> bytes:
 def _numbered(estimate: Reconstruction) -> list[str]:
     """The sensors as the maps know them. Coordinates would crowd a table on a phone."""
     names = estimate.scene.candidates.names
-    return [f"{n}: {names[s]}" if names else f"no. {n}" for n, s in enumerate(estimate.sensors, 1)]
+    return [
+        f"{n}:\N{NO-BREAK SPACE}{names[s]}" if names else f"no. {n}"
+        for n, s in enumerate(estimate.sensors, 1)
+    ]
 
 
 def _frames(estimate: Reconstruction) -> _Frames:

@@ -271,4 +271,13 @@ def _state(estimate: Reconstruction) -> list[str]:
         low, high = (_as_finely(value, float(np.ptp(last)) / 10) for value in (last.min(), last.max()))
         ranges.append(f"{field_name(kind)}{when} runs from {low} to {high}")
     highest = f", and is highest at {estimate.scene.spelled(state.points[last.argmax()])}"
-    return [f"The predicted {_joined(ranges)}{highest * (len(ranges) == 1)}."]
+    return [f"The predicted {_joined(ranges)}{highest * (len(ranges) == 1)}.{_state_error(estimate, state)}"]
+
+
+def _state_error(estimate: Reconstruction, state: StateFields) -> str:
+    """The state's uncertainty is known where candidates read it."""
+    if estimate.prediction is None:
+        return ""
+    kinds, leading = estimate.scene.candidates.of_each_kind(), leading_fields(estimate, state)
+    stds = [estimate.prediction.std[own, -1].max() for kind, own in kinds.items() if kind in ("", *leading)]
+    return f" At the candidates it is uncertain by up to ±{rounded(max(stds))}." if stds else ""

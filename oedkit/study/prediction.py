@@ -43,7 +43,7 @@ def predicted_state(experiment: Experiment, mean: Array, levels: dict[str, float
         return None
     try:
         state = model.state_fields(mean, evenly(len(model.readings), _SNAPSHOTS).tolist())
-    except InputError as error:
+    except (InputError, MemoryError) as error:  # A plugin's propagator may make its probe dense.
         notify(f"the predicted state is left out: {error}")
         return None
     if state is None:

@@ -60,6 +60,13 @@ def test_a_total_has_the_unit_of_its_integral(unit, options, expected):
     assert words.answer(estimate)[0] == f"The total is {words.about(total.value, total.std, expected)}."
 
 
+def test_the_state_comes_with_its_uncertainty():
+    estimate = room()
+    sentence, last = words.answer(estimate)[-1], estimate.state.fields["temperature"][-1]
+    assert sentence.startswith(f"The predicted temperature at t=2 runs from {last.min():.4f}")
+    assert sentence.endswith(f"uncertain by up to ±{estimate.prediction.std[:, 1].max():.2f}.")
+
+
 def test_without_a_mesh_the_mean_comes_first():
     # Each value is half its reading, with the variance 1/2.
     answer = words.answer(oedkit.reconstruct(direct(np.eye(2), unit="K"), {0: 1.0, 1: -3.0}))

@@ -25,7 +25,7 @@ from oedkit.report.charts.style import (
 from oedkit.report.estimate_words import deviations, leads_with_mean, total_unit
 from oedkit.study.reconstruct import Reconstruction
 
-MOST_BARS = 20
+MOST_BARS = 12
 """So many sensors, the worst, fit on a screen as bars."""
 _POINTS = 5_000  # Of one line. More would add to the file and not to the picture.
 _DOTTED = 60  # With more points than this, markers must be small to stay apart.
@@ -54,8 +54,7 @@ def residual_chart(estimate: Reconstruction) -> Figure:
     """Each sensor's deviation from the fit and from the others, the worst first."""
     found = estimate.residuals
     rows = found.ranking[:MOST_BARS]
-    colours = [RED if found.sensors[row] in estimate.suspects else BLUE for row in rows]
-    bars = (("from the others", found.deviation[rows], colours), ("from the fit", found.rms[rows], GREY))
+    bars = (("from the others", found.deviation[rows], BLUE), ("from the fit", found.rms[rows], GREY))
     traces = [
         bar_trace(values.tolist(), colour) | {"name": name, "text": [*map(deviations, values)]}
         for name, values, colour in bars
