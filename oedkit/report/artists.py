@@ -36,8 +36,12 @@ class SnugAxes(Axes3D):
         self.set_position(snug.anchored("C", room), which="active")
         self.set_in_layout(in_layout)
 
+    def get_default_bbox_extra_artists(self) -> list[Artist]:
+        """None, since the place of a 3D artist is known only once it is drawn."""
+        return []
+
     def get_tightbbox(self, *arguments: Any, **options: Any) -> Bbox:
-        """The place of a 3D artist is known only once it is drawn, so the labels get a fixed margin."""
+        """The box with a fixed margin for its labels, and the legend."""
         self.apply_aspect()
         box = Bbox(self.bbox.get_points() + np.array(_AROUND_BOX) * self.figure.dpi / 72)
         return Bbox.union([box, legend.get_window_extent()]) if (legend := self.get_legend()) else box

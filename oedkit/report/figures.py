@@ -12,7 +12,7 @@ import numpy as np
 from oedkit.core.arrays import Array
 from oedkit.core.design import Design
 from oedkit.report import marks, painting, plane, relief
-from oedkit.report.body import Body
+from oedkit.report.body import AXES, Body
 from oedkit.report.charts.maps import Scale
 from oedkit.report.charts.style import BLUE, GREY, INK, LINES
 from oedkit.report.pictures import Picture, before_and_after, field_picture, field_scale, magnitude
@@ -21,12 +21,16 @@ from oedkit.report.wording import count
 from oedkit.study.reconstruct import Reconstruction
 from oedkit.study.results import Results, Scene
 
+_Blank = Callable[[tuple[float, float]], Any]  # Gives the figure to draw in, from the size that would suit.
+_View = tuple[str, float] | None  # A cut, or the whole.
+
 _LINEARIZED = "The model is nonlinear: these values are those of its linearization."
 _ONE_DRAW = "One simulated draw, with {} in each layout. Another draw may rank the layouts otherwise."
 _DPI = 130
 # Inches. Shown 800 pixels wide, a figure of this width has letters of the size of the text around it.
 _WIDTH, _SINGLE = 9.6, (6.4, 4.6)
 _BESIDE, _AROUND = 0.65, 0.85  # What a panel's axes and title add to its width and to its height.
+_BORDER = 0.1
 _TALLEST, _CHART = 4.6, 2.2  # The heights of a map, and of the course over time.
 _FLAT = 0.3  # Maps lower than this part of their width go one above the other, where they are larger.
 _LISTED = 12  # More sensors than this are better read from sensors.csv.
@@ -37,16 +41,39 @@ def plot_before_after(results: Results, design: Design | None = None, figure: An
 
     By default the design is the one that the answer recommends. A given layout is drawn over the best one.
     """
-    scene, design = results.scene, design or results.recommended
-    figure = _sheet(figure, scene, before_and_after(results, design))
-    means = (
-        scene.total_means and f"The variance is {scene.total_means.replace('mean over', 'averaged over')}."
-    )
-    return _captioned(figure, *_places(scene, design.sensors), means, _caveat(results))
+    return _before_after(partial(_shown, figure), results, design or results.recommended)
 
 
 def plot_estimate(estimate: Reconstruction, figure: Any = None) -> Any:
     """The MAP estimate beside its standard deviation; of several, the latest. Returns the figure."""
+    return _estimate(partial(_shown, figure), estimate)
+
+
+def run_figures(results: Results) -> dict[str, bytes]:
+    """The paper's four figures. An evaluation has no reconstruction."""
+    figures = {
+        "domain.png": _single(partial(plot_domain, results)),
+        "design.png": _before_after(_figure, results, results.recommended),
+        "values.png": _captioned(_single(partial(plot_values, results)), _caveat(results)),
+    }
+    if results.reconstructions:
+        figures["reconstruction.png"] = _reconstruction(results)
+    return {name: _png(figure) for name, figure in figures.items()}
+
+
+def estimate_figure(estimate: Reconstruction) -> bytes:
+    """estimate.png."""
+    return _png(_estimate(_figure, estimate))
+
+
+def _before_after(blank: _Blank, results: Results, design: Design) -> Any:
+    scene = results.scene
+    figure = _sheet(blank, scene, before_and_after(results, design), _views(scene))
+    means = scene.total_means and f"The maps show the root of the variance ({scene.total_means})."
+    return _captioned(figure, *_places(scene, design.sensors), means, _caveat(results))
+
+
+def _estimate(blank: _Blank, estimate: Reconstruction) -> Any:
     scene, sensors = estimate.scene, estimate.sensors
     mean, std = estimate.at_latest(estimate.mean), estimate.at_latest(estimate.std)
     when = f" at {estimate.times[estimate.latest]}" if estimate.times else ""
@@ -58,24 +85,8 @@ def plot_estimate(estimate: Reconstruction, figure: Any = None) -> Any:
         field_picture(scene, f"Estimate{when}", scene.split(mean)[peak[0]], sensors),
         Picture(title, Scale("standard deviation", scene.unit, 0, spread.max()), spread, sensors),
     )
-    return _sheet(figure, scene, pictures, peak[1], _history(scene, peak, {"estimate": mean}, std))
-
-
-def run_figures(results: Results) -> dict[str, bytes]:
-    """The paper's four figures. An evaluation has no reconstruction."""
-    figures = {
-        "domain.png": _single(partial(plot_domain, results)),
-        "design.png": plot_before_after(results),
-        "values.png": _captioned(_single(partial(plot_values, results)), _caveat(results)),
-    }
-    if results.reconstructions:
-        figures["reconstruction.png"] = _reconstruction(results)
-    return {name: _png(figure) for name, figure in figures.items()}
-
-
-def estimate_figure(estimate: Reconstruction) -> bytes:
-    """estimate.png."""
-    return _png(plot_estimate(estimate))
+    history = _history(scene, peak, {"estimate": mean}, std)
+    return _sheet(blank, scene, pictures, _views(scene, peak[1]), history)
 
 
 def _reconstruction(results: Results) -> Any:
@@ -92,34 +103,36 @@ def _reconstruction(results: Results) -> Any:
         pictures.append(
             attrs.evolve(field_picture(scene, title, fields[key], sensors, scale), labelled=False)
         )
-    figure = _sheet(None, scene, pictures, peak[1], _history(scene, peak, results.reconstructions))
+    history = _history(scene, peak, results.reconstructions)
+    figure = _sheet(_figure, scene, pictures, _views(scene, peak[1])[-1:], history)
     return _captioned(figure, _ONE_DRAW.format(count(summary["budget"])))
 
 
 def _sheet(
-    figure: Any,
+    blank: _Blank,
     scene: Scene,
     pictures: Sequence[Picture],
-    through: int | None = None,
+    cuts: Sequence[_View],
     history: Callable[[Any], None] | None = None,
 ) -> Any:
-    """Pictures side by side, those of a volume over a cut `through` a node, and then the course over time."""
-    cuts = _cuts(scene, through)
+    """Pictures side by side, each in all these views, and then the course over time."""
     shapes = [_shape(scene, cut) for cut in cuts]
     columns = 1 if max(shapes) < _FLAT else len(pictures)
     whole = _WIDTH * max(columns / 2, 1) ** 0.5
     width = (whole - _BESIDE * len({picture.scale for picture in pictures[:columns]})) / columns - _BESIDE
     heights = [min(shape * width, _TALLEST) for shape in shapes] * (len(pictures) // columns)
     heights += [_CHART] * (history is not None)
-    if figure is None:
-        figure = _figure((whole, sum(heights) + _AROUND * (len(heights) + 0.7)))
+    figure = blank((whole, sum(heights) + _AROUND * (len(heights) + 0.7)))
     grid, axes = figure.add_gridspec(len(heights), columns, height_ratios=heights), []
     for scale, group in groupby(enumerate(pictures), lambda numbered: numbered[1].scale):
         own = []
         for number, picture in group:
             for row, cut in enumerate(cuts):
                 place = grid[number // columns * len(cuts) + row, number % columns]
-                own.append(_panel(figure.add_subplot(place), scene, picture, cut, cuts[-1]))
+                shown = attrs.evolve(picture, title="") if row else picture
+                own.append(painting.paint(figure.add_subplot(place), scene, shown, cut))
+                if row and cut:
+                    relief.draw_cut_line(own[-2], Body.of(scene), AXES.index(cut[0]), cut[1])
         if painting.is_map(scene):
             painting.colour_bar(own, painting.colours_of(scale), scale.title)
         axes += own
@@ -132,16 +145,7 @@ def _sheet(
     return figure
 
 
-def _panel(ax: Any, scene: Scene, picture: Picture, cut: Any, below: Any) -> Any:
-    if cut is not None:
-        picture = attrs.evolve(picture, title="")
-    ax = painting.paint(ax, scene, picture, cut)
-    if cut is None and below is not None:
-        relief.draw_cut_line(ax, Body.of(scene), "xyz".index(below[0]), below[1])
-    return ax
-
-
-def _cuts(scene: Scene, through: int | None) -> list[tuple[str, float] | None]:
+def _views(scene: Scene, through: int | None = None) -> list[_View]:
     """The views of each picture: the whole, and for a volume the cut nearest to a node, or its main one."""
     if scene.dimension < 3 or (points := scene.field_points) is None or not (body := Body.of(scene)).cuts:
         return [None]
@@ -149,10 +153,10 @@ def _cuts(scene: Scene, through: int | None) -> list[tuple[str, float] | None]:
     if through is not None:
         levels = np.array([level for other, level in body.cuts if other == axis])
         level = levels[np.abs(levels - points[through, axis]).argmin()]
-    return [None, ("xyz"[axis], level)]
+    return [None, (AXES[axis], level)]
 
 
-def _shape(scene: Scene, cut: tuple[str, float] | None) -> float:
+def _shape(scene: Scene, cut: _View) -> float:
     """A panel's height over its width."""
     if not painting.is_map(scene):
         return 0.7
@@ -161,7 +165,7 @@ def _shape(scene: Scene, cut: tuple[str, float] | None) -> float:
         return height / width
     parts = [*plane.unwrapped(scene), scene.backdrop.points if scene.backdrop else None]
     points = np.vstack([part for part in parts if part is not None])
-    spans = np.ptp(points if cut is None else np.delete(points, "xyz".index(cut[0]), axis=1), axis=0)
+    spans = np.ptp(points if cut is None else np.delete(points, AXES.index(cut[0]), axis=1), axis=0)
     width, height = spans + 2 * painting.MARGIN * (spans.max() or 1)
     return float(plane.stretch(scene, points[:, 1].mean()) * height / width)
 
@@ -230,7 +234,16 @@ def _node_name(scene: Scene, node: int) -> str:
 def _figure(size: tuple[float, float]) -> Any:
     from matplotlib.figure import Figure
 
-    return Figure(figsize=size, layout="constrained")
+    return Figure(figsize=size, dpi=_DPI, layout="constrained")
+
+
+def _shown(figure: Any, size: tuple[float, float]) -> Any:
+    """The user's figure, or a new one that pyplot and notebooks show."""
+    if figure is None:
+        from matplotlib import pyplot
+
+        return pyplot.figure(figsize=size, layout="constrained")
+    return figure
 
 
 def _single(draw: Callable[[Any], Any]) -> Any:
@@ -240,6 +253,9 @@ def _single(draw: Callable[[Any], Any]) -> Any:
 
 
 def _png(figure: Any) -> bytes:
-    output = io.BytesIO()
-    figure.savefig(output, format="png", dpi=_DPI, bbox_inches="tight", metadata={"Software": None})
+    """Laid out and cropped here, since `savefig` would draw everything twice for that."""
+    figure.get_layout_engine().execute(figure)
+    figure.set_layout_engine(None)
+    output, crop = io.BytesIO(), figure.get_tightbbox().padded(_BORDER)
+    figure.savefig(output, format="png", dpi=_DPI, bbox_inches=crop, metadata={"Software": None})
     return output.getvalue()

@@ -22,7 +22,8 @@ _LEVELS = 48  # Of colour: too many to see the steps.
 _DOTS = 6_000  # More would cover each other.
 _GRID = 500_000  # Cells: about one for each pixel.
 _BARS = 100  # More would be thinner than the gaps between them.
-_NAMED_BARS = 20
+_TICKS = 7  # At most, along the longer side.
+_NAMED_BARS = 20  # More names would cover each other.
 MARGIN = 0.03
 """Of the longer side, so that the outline is clear of the axes."""
 
@@ -119,7 +120,7 @@ def draw_segments(ax: Any, ends: Array, colours: Any) -> None:
 def _plane(scene: Scene, cut: Cut) -> tuple[int, float]:
     if not (is_map(scene) and scene.dimension == 3 and Body.of(scene).has_cuts):
         raise InputError("a cut needs an unknown that fills a volume")
-    name, level = (cut, None) if isinstance(cut, str) else cut
+    name, level = cut if isinstance(cut, tuple | list) else (cut, None)
     if name not in tuple(AXES):
         raise InputError(
             f'a cut is "x", "y" or "z", alone or with a coordinate as in ("z", 0.5); got {cut!r}'
@@ -134,7 +135,7 @@ def _curve(ax: Any, scene: Scene, picture: Picture) -> None:
         ax.bar(np.arange(len(values)), values, color=BLUE)
         ax.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
         if scene.names and len(values) <= _NAMED_BARS:
-            ax.set_xticks(range(len(values)), map(marks.plain, scene.names), rotation=45, ha="right")
+            ax.set_xticks(range(len(values)), list(map(marks.plain, scene.names)), rotation=45, ha="right")
     else:
         along = np.arange(len(values)) if points is None else points[:, 0]
         ax.plot(np.sort(along), values[np.argsort(along)], color=BLUE)
@@ -229,4 +230,5 @@ def _frame(ax: Any, names: Sequence[str], stretch: float = 1) -> None:
     ax.set(xlim=x, ylim=y, xlabel=names[0], ylabel=names[1], aspect=stretch)
     ax.spines[:].set_color(GREY)
     ax.tick_params(labelsize=8, colors=GREY)
-    ax.locator_params(steps=[1, 2, 5, 10])
+    for axis, span in zip("xy", spans := (high - low + 2 * margin) * [1, stretch], strict=True):
+        ax.locator_params(axis, steps=[1, 2, 5, 10], nbins=max(round(_TICKS * span / spans.max()), 2))

@@ -16,12 +16,12 @@ from oedkit.report.charts.style import BLUE, GREY, GROUND, INK, PALE
 from oedkit.report.marks import plain
 from oedkit.report.painting import Cut, axes_for, plain_axes
 from oedkit.report.pictures import Picture, before_and_after, field_picture
-from oedkit.report.series import Curves, Series, all_curves
+from oedkit.report.series import BOUND, Curves, Series, all_curves
 from oedkit.report.wording import TABLE_DIGITS, count, rounded
 from oedkit.study.reconstruct import Reconstruction
 from oedkit.study.results import Results, Scene
 
-_UNKNOWN, _COEFFICIENT = "#6fb1ea", ("#fffdf2", "#fee0b6", "#e8a35c")  # Light, since dark dots lie on them.
+_UNKNOWN, _COEFFICIENT = "#6fb1ea", ("#fffdf2", "#fee9c8", "#efbd84")  # Light, since dark dots lie on them.
 _DASHES = {"solid": "-", "dot": ":", "dash": "--", "dashdot": "-."}  # Plotly's, in matplotlib.
 
 
@@ -170,11 +170,16 @@ def _cover(ax: Any, points: Array, triangles: Array, **style: Any) -> Any:
 def _bars(ax: Any, shown: Curves, budget: int) -> None:
     rows = [Series("no sensors", PALE, {budget: shown.prior}), *shown.series]
     values = [row.values[budget] for row in rows]
-    ax.barh(range(len(rows)), values, 0.62, color=[PALE if row.colour == INK else row.colour for row in rows])
+    ax.barh(range(len(rows)), values, 0.62, color=[PALE if row.name == BOUND else row.colour for row in rows])
     for place, (row, value) in enumerate(zip(rows, values, strict=True)):
         span = row.spans.get(budget, (value, value))
         ax.plot(span, [place] * 2, color=INK, lw=1, marker="|" * (budget in row.spans))
-        text = rounded(value, TABLE_DIGITS, down=row.colour == INK)
+        text = rounded(value, TABLE_DIGITS)
+        if row.name == BOUND:  # Rounded away from the prior, so that it stays true.
+            text = rounded(value if value < shown.prior else -value, TABLE_DIGITS, down=True)
+            text = text if value < shown.prior else text.removeprefix("-")
+        if budget in row.spans:
+            text += f" ({' to '.join(rounded(end, TABLE_DIGITS) for end in sorted(span))})"
         ax.annotate(text, (max(*span, 0), place), (5, 0), textcoords="offset points", va="center", fontsize=9)
     ax.set_yticks(range(len(rows)), [plain(row.name) for row in rows])
     ax.set_title(f"With {count(budget)}", fontsize=11)

@@ -10,6 +10,8 @@ from oedkit.report.charts.style import BLUE, GREY, INK, LINES, ORANGE, RED, titl
 from oedkit.report.wording import quantity
 from oedkit.study.results import Results
 
+BOUND = "proved bound"
+
 
 @attrs.frozen
 class Series:
@@ -70,7 +72,7 @@ def criterion_curves(results: Results) -> Curves:
         Series("random layouts", ORANGE, medians, "dot", spans),
         *_layouts(results, lambda design: size(design.value)),
         Series(f"{whose}none lost", LINES[2], intact, "dashdot"),
-        Series("proved bound", INK, bounds, "dash"),
+        Series(BOUND, INK, bounds, "dash"),
     ]
     return Curves(series, size(results.prior_value), title)
 

@@ -2,12 +2,14 @@
 
 import io
 
+import attrs
 import numpy as np
 import pytest
+from matplotlib import pyplot
 from matplotlib.figure import Figure
 from oedkit_heat_final_time import HeatFinalTime
 from oedkit_priors import Matern
-from support import ROOT, box_mesh
+from support import ROOT, box_mesh, normal
 
 import oedkit
 from oedkit import report
@@ -34,6 +36,12 @@ def drawn(figure):
 
 def marked(ax, label):
     return np.vstack([line.get_xydata() for line in ax.lines if line.get_label().startswith(label)])
+
+
+@pytest.fixture(autouse=True)
+def closed_figures():
+    yield
+    pyplot.close("all")
 
 
 @pytest.fixture(scope="module")
@@ -117,6 +125,12 @@ def test_an_estimate_has_a_scale_for_itself_and_one_for_its_spread(grid):
     mean, std = (ax.collections[0] for ax in report.plot_estimate(estimate).axes if ax.get_title())
     assert mean.get_clim() == pytest.approx((-estimate.mean.max(), estimate.mean.max()))
     assert std.get_clim() == pytest.approx((0, estimate.std.max()))
+
+
+def test_a_solid_far_from_the_origin_keeps_its_figure_to_size():
+    results = oedkit.run(study_of(direct(1e5 + normal(9, 3)), [2]), cache=False)
+    figures = run_figures(attrs.evolve(results, reconstructions={}))
+    assert max(max(pyplot.imread(io.BytesIO(png)).shape) for png in figures.values()) < 1400
 
 
 def test_results_of_format_1_are_drawn():
