@@ -14,6 +14,10 @@ from oedkit.study.results import Results
 
 # A difference counts beyond this quantile of Student's t, which chance passes once in a hundred runs.
 _CLEAR = 0.995
+# Squared errors are skewed, and fewer draws than this often miss the rare large ones that decide the mean.
+_ENOUGH_DRAWS = 50
+# Their standard error is then too small, so that only an overwhelming difference counts.
+_OVERWHELMING = 0.99999
 # A simulated error is shown down to its standard error's first digit, but with at most so many.
 _MOST_DIGITS = 4
 
@@ -52,11 +56,18 @@ def reconstructions(results: Results) -> list[str]:
     else:
         own, whose, other, rival = errors["optimized"], "", errors["random"], "the best random layout"
         lead, doubt = other["excess"], other["excess_standard_error"]
-    # Most of each error's own standard error is common to both, so only that of their difference can decide.
-    clear = abs(lead) > stdtrit(record["draws"] - 1, _CLEAR) * doubt
-    verdict = ("worse" if lead > 0 else "better") if clear else "no clear difference"
-    against = f"; with {rival}, {_estimate(other, scale)} ({verdict} on the same draws)" if lead else ""
+    verdict = _verdict(lead, doubt, record["draws"])
+    theirs = _estimate(other, scale) + "%" * bool(size)
+    against = f"; with {rival}, {theirs} ({verdict})" if lead else ""
     return [f"{_draws(results, record)}, the error{whose} is {_estimate(own, scale)}{unit}{against}."]
+
+
+def _verdict(lead: float, doubt: float, draws: int) -> str:
+    """On a rival that is behind by `lead`. `doubt` is the standard error of that paired difference."""
+    enough = draws >= _ENOUGH_DRAWS
+    if abs(lead) > stdtrit(draws - 1, _CLEAR if enough else _OVERWHELMING) * doubt:
+        return f"{'worse' if lead > 0 else 'better'} on the same draws"
+    return "no clear difference on the same draws" if enough else "too few draws to rank them"
 
 
 def _restarts(results: Results, design: Design) -> str:

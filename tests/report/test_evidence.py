@@ -31,6 +31,13 @@ def searched(results, bound=50.0, random=(144.0, 121.0), **details):
     return " ".join(evidence.search(changed, design))
 
 
+def simulated(results, **changes):
+    """The sentence on a simulation with these figures."""
+    record = results.record | {"simulation": results.record["simulation"] | changes}
+    [sentence] = evidence.reconstructions(attrs.evolve(results, record=record))
+    return sentence
+
+
 def test_a_wide_gap_gets_the_restarts_and_the_random_layouts(results):
     random = "A typical random layout leaves ±6.0 kg/s, and the best of 200 leaves ±5.5 kg/s."
     restarts = "Of 40 restarts of the search, 12 ended at the best value found."
@@ -65,18 +72,21 @@ def test_information_is_gained_and_no_choice_has_no_random_layouts():
 def test_only_a_clear_difference_between_reconstructions_is_called_one(results, key, excess, words):
     best = {"error": 3.0, "standard_error": 0.04, "excess": 0.0, "excess_standard_error": 0.0}
     other = best | {"error": 3 + excess, "excess": excess, "excess_standard_error": 0.01}
-    simulation = results.record["simulation"] | {"errors": {"optimized": best, "random": best, key: other}}
-    [sentence] = evidence.reconstructions(
-        attrs.evolve(results, record=results.record | {"simulation": simulation})
-    )
+    sentence = simulated(results, errors={"optimized": best, "random": best, key: other})
     assert sentence.startswith("In 200 simulated reconstructions, the error") and words in sentence
+
+
+@pytest.mark.parametrize(("excess", "words"), [(-0.18, "too few draws to rank them"), (0.5, "(worse on")])
+def test_a_few_draws_rank_layouts_only_by_an_overwhelming_difference(results, excess, words):
+    """The first are 11 draws of `groundwater`, where 140 show the opposite."""
+    best = {"error": 0.95, "standard_error": 0.13, "excess": 0.0, "excess_standard_error": 0.0}
+    random = best | {"error": 0.95 + excess, "excess": excess, "excess_standard_error": 0.05}
+    assert words in simulated(results, draws=11, errors={"optimized": best, "random": random})
 
 
 def test_the_error_for_a_fixed_truth_is_a_share_of_it(results):
     entry = {"error": 30.0, "standard_error": 1e-5, "excess": 0.0, "excess_standard_error": 0.0}
-    fixed = {"truth_size": 40.0, "errors": {"optimized": entry, "random": entry}}
-    record = results.record | {"simulation": results.record["simulation"] | fixed}
-    [sentence] = evidence.reconstructions(attrs.evolve(results, record=record))
+    sentence = simulated(results, truth_size=40.0, errors={"optimized": entry, "random": entry})
     assert sentence.endswith("of the study's truth, the error is 75.00 ± 0.01% of it.")
 
 
