@@ -97,36 +97,30 @@ def _estimate_panels(estimate: Reconstruction, frames: _Frames) -> list[Panel]:
         np.array([scene.split(np.atleast_2d(each)[row])[i] for row in rows for i in frames.intervals])
         for each in (estimate.mean, estimate.std)
     )
-    read = np.asarray(~np.isnan(estimate.residuals.measured[rows]).all(2))
-    if estimate.times:
-        when = [f" at {estimate.times[row]}" for row in rows]
-        for frame, own in enumerate(read):
-            if len(lacking := np.flatnonzero(~own) + 1):
-                when[frame] += f", without no. {listing(lacking, 3)}" if own.any() else ", without readings"
-    elif (ends := scene.intervals) is not None:
-        when = [f" from {words.during(*ends[interval : interval + 2])}" for interval in frames.intervals]
-    else:
-        when = [""]
+    found = "Estimate" + " (not converged)" * (not estimate.converged)
     spread = "Standard deviation" + " (Laplace approximation)" * ("approximation" in estimate.record)
-    halves = (
-        (
-            "Estimate" + " (not converged)" * (not estimate.converged),
-            means,
-            when,
-            Scale.holding("estimate", scene.unit, means),
-        ),
-        (spread, stds, [""], Scale("standard deviation", scene.unit, 0, stds.max())),
-    )
-    return [
-        Panel(
-            _titles(f"{title}{f', {part}' * bool(part)}", ends),
-            scale,
-            fields[..., number],
-            [estimate.sensors],
-        )
-        for number, part in enumerate(scene.components or [""])
-        for title, fields, ends, scale in halves
-    ]
+    values = Scale.holding("estimate", scene.unit, means)
+    errors = Scale("standard deviation", scene.unit, 0, stds.max())
+    panels, when = [], _when(estimate, frames)
+    for number, part in enumerate([f", {component}" for component in scene.components] or [""]):
+        panels.append(Panel(_titles(found + part, when), values, means[..., number], [estimate.sensors]))
+        panels.append(Panel(spread + part, errors, stds[..., number], [estimate.sensors]))
+    return panels
+
+
+def _when(estimate: Reconstruction, frames: _Frames) -> list[str]:
+    """How each frame's title ends. The maps mark all sensors, so it names those without a reading."""
+    if (ends := estimate.scene.intervals) is not None and not estimate.times:
+        return [f" from {words.during(*ends[interval : interval + 2])}" for interval in frames.intervals]
+    if not estimate.times:
+        return [""]
+    endings = []
+    for row in frames.rows:
+        lacking = np.flatnonzero(np.isnan(estimate.residuals.measured[row]).all(1))
+        names = listing((readings.sensor_name(estimate, place) for place in lacking), 3)
+        without = f", without {names if estimate.fits[row]['readings'] else 'readings'}"
+        endings.append(f" at {estimate.times[row]}{without if len(lacking) else ''}")
+    return endings
 
 
 def _state_maps(estimate: Reconstruction, state: StateFields, snapshots: Sequence[int]) -> Any:

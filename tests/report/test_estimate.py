@@ -122,6 +122,8 @@ def test_the_files_of_a_log_have_rows_for_each_time():
         [2, 1, 3],
     ]
     assert json.loads(Path("out/estimate.json").read_bytes())["latest"] == "2"
+    page = Path("out/estimate.html").read_text("utf-8")
+    assert all(f"Estimate at {end}</h3>" in page for end in ("-1", "2, without no. 1", "3, without readings"))
 
 
 def test_an_estimate_and_a_run_share_a_folder(study):

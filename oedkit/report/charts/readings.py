@@ -63,7 +63,7 @@ def residual_chart(estimate: Reconstruction) -> Figure:
     usual = {"type": "line", "x0": 1, "x1": 1, "yref": "paper", "y0": 0, "y1": 1, "line": line}
     return bar_chart(
         traces,
-        [_name(estimate, row) for row in rows],
+        [sensor_name(estimate, row) for row in rows],
         "standard deviations",
         shapes=[usual],
         xaxis={"autorangeoptions": {"include": _LEAST_REACH}},
@@ -92,7 +92,7 @@ def peak_chart(estimate: Reconstruction) -> Figure | None:
     return _over_time(estimate, traces, titled("peak", estimate.scene.unit), showlegend=False)
 
 
-def _name(estimate: Reconstruction, row: int) -> str:
+def sensor_name(estimate: Reconstruction, row: int) -> str:
     """A sensor's name, or else its number on the maps."""
     names = estimate.scene.candidates.names
     return names[estimate.sensors[row]] if names else f"no. {row + 1}"
@@ -100,7 +100,7 @@ def _name(estimate: Reconstruction, row: int) -> str:
 
 def _single_readings(estimate: Reconstruction, rows: Array, kind: str) -> Figure:
     found, rows = estimate.residuals, np.sort(rows)
-    labels = [text(_name(estimate, row)) for row in rows]
+    labels = [text(sensor_name(estimate, row)) for row in rows]
 
     def dots(name: str, values: Array, std: Array | None, shift: float, **marker: Any) -> Trace:
         trace = {"type": "scatter", "mode": "markers", "name": name, "marker": {"size": 8, **marker}}
@@ -131,7 +131,7 @@ def _courses(estimate: Reconstruction, rows: Array, kind: str) -> Figure:
     # Each row of a log has an estimate of its own, whose fit would only retrace the readings.
     line = ("others predict", found.by_others) if estimate.times else ("fitted", found.predicted)
     for row, colour in zip(rows, LINES, strict=False):
-        name = text(_name(estimate, row))
+        name = text(sensor_name(estimate, row))
         series: list[tuple[str, Array, Trace]] = [
             ("measured", found.measured, {"mode": "markers", "name": name, "showlegend": True}),
             (*line, {"line": {"color": colour, "width": 1.5}}),
