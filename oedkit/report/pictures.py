@@ -9,6 +9,7 @@ from oedkit.core.arrays import Array
 from oedkit.core.design import Design
 from oedkit.report import layouts
 from oedkit.report.charts.maps import Scale
+from oedkit.report.plane import sites_are_nodes
 from oedkit.study.results import Results, Scene
 
 
@@ -35,7 +36,7 @@ def before_and_after(results: Results, design: Design) -> tuple[Picture, Picture
         f"Before: no sensors{layouts.error_suffix(results, results.prior_typical_error)}",
         scale,
         layouts.std(scene, results.prior_variance),
-        candidates=not np.array_equal(scene.candidates.points, scene.coordinates),  # type: ignore[arg-type]
+        candidates=not sites_are_nodes(scene),
     )
     values = layouts.std(scene, results.variance(design))
     after = Picture(layouts.title(results, design), scale, values, design.sensors)

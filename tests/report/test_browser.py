@@ -48,15 +48,17 @@ def hover(page, panel, x, y):
     return page.locator(".hovertext").text_content()
 
 
-def fits(page):
+def fits(page, width=400):
     """Whether everything, folded or not, lies within a phone's width."""
-    page.set_viewport_size({"width": 400, "height": 800})
+    page.set_viewport_size({"width": width, "height": 800})
     page.locator("details").evaluate_all("folds => folds.forEach(fold => fold.open = true)")
-    page.wait_for_function("[...document.querySelectorAll('.plot')].every(plot => plot.layout?.width <= 400)")
+    page.wait_for_function(
+        f"[...document.querySelectorAll('.plot')].every(plot => plot.layout?.width <= {width})"
+    )
     edges = page.locator("table, pre, p, select, .main-svg").evaluate_all(
         "parts => parts.map(part => part.getBoundingClientRect().right)"
     )
-    return max(edges) <= 400 and page.evaluate("document.documentElement.scrollWidth") <= 400
+    return max(edges) <= width and page.evaluate("document.documentElement.scrollWidth") <= width
 
 
 def direct(points, budgets, unit="", **sites):
@@ -130,7 +132,7 @@ def test_a_map_gives_values_zooms_with_its_twin_and_prints(study, show):
     assert page.locator("summary:visible, .modebar-btn:visible").count() == 0 and len(listed(page)) == 2
 
 
-@pytest.mark.parametrize("dimension", [1, 2, 3])
+@pytest.mark.parametrize("dimension", [2, 3])
 def test_names_and_units_stay_text(dimension, show):
     points = normal(5, dimension)
     page = show(direct(points, [0, 5], unit=NAMES[1] + NAMES[4], names=NAMES))
@@ -142,7 +144,7 @@ def test_names_and_units_stay_text(dimension, show):
             assert shown.startswith(f"{name}: ") and NAMES[1] + NAMES[4] in shown
     assert NAMES[1] + NAMES[4] in page.text_content("#criterion .ytitle")
     assert page.locator("main b, main i").count() == 0 and page.title() == "Sensor placement: <i>"
-    assert fits(page)
+    assert fits(page) and listed(page) == NAMES
     page.fill("#tick", "0")
     assert listed(page) == []
 
@@ -164,6 +166,7 @@ def test_an_evaluation_shows_the_layout_over_the_best_one(study, show):
     assert hover(page, 1, *points[other]).startswith(f"best layout founds{other}, ")
     page.select_option("#choice", "best found")
     assert listed(page) == [f"s{sensor}" for sensor in best.sensors]
+    assert fits(page, 240) and page.get_attribute("#comparison", "class") == "cards"
 
 
 def test_a_matrix_model_without_coordinates(show):

@@ -15,6 +15,7 @@ import oedkit
 from oedkit.core.space import Patches
 from oedkit.report import layouts
 from oedkit.report.charts.flat import flat
+from oedkit.report.charts.labels import label_positions
 from oedkit.report.charts.maps import Panel, Scale, field_maps
 from oedkit.report.page import report_html
 from oedkit.report.plane import name_spots
@@ -176,3 +177,16 @@ def test_a_scale_has_round_ticks_in_their_places(scale, ticks):
     places, labels = zip(*scale.ticks, strict=True)
     assert list(labels) == ticks
     assert np.interp(places, [0, 1], scale.limits) == pytest.approx(np.array(ticks, float))
+
+
+def test_a_bound_on_a_bar_is_rounded_so_that_it_stays_true():
+    """The error is √(14.4 / 6) = 1.5492, and the information 3 ln(5) / 2 = 2.4142."""
+    for criterion, best, bound in (("A", "1.55", "1.54"), ("D", "2.41", "2.42")):
+        [bars] = figures(oedkit.run(independent(6, budgets=3, criterion=criterion)))["criterion"]["data"]
+        assert bars["text"][-2:] == [best, bound]
+
+
+def test_labels_keep_off_their_neighbours_and_within_the_map():
+    points = np.array([[0.5, 0.5], [0.5, 0.56], [1, 0.2]])
+    below, above, inward = label_positions(points, [6, 6, 12], np.array([[0, 0], [1, 1]]))
+    assert (below, above, inward) == ("bottom center", "top center", "middle left")

@@ -21,8 +21,8 @@ from oedkit.report.charts.style import (
     titled,
 )
 from oedkit.report.marks import thinned
-from oedkit.report.series import Curves, Series, measure
-from oedkit.report.wording import TABLE_DIGITS, rounded
+from oedkit.report.series import BOUND, Curves, Series, measure
+from oedkit.report.wording import TABLE_DIGITS, quantity, rounded
 from oedkit.study.results import Results
 
 _DOTTED = 40  # With more points than this, a line's markers run together.
@@ -39,7 +39,7 @@ def compared(results: Results, curves: Curves | None) -> Figure | None:
         return None
     series, prior, title = [one for one in curves.series if one.values], curves.prior, curves.title
     if len({budget for one in series for budget in one.values}) == 1:
-        return _bars(series, prior, title)
+        return _bars(series, prior, title, gains=quantity(results) == "information")
     traces = [_line(one) for one in series]
     traces.append(_line(Series("no sensors", GREY, {0: prior})) | {"mode": "markers"})
     layout: dict[str, Any] = {"hovermode": "x unified", "yaxis": {"rangemode": "tozero"}}
@@ -86,23 +86,27 @@ def _whiskers(points: Sequence[tuple[Series, int]], colour: str) -> dict[str, An
     return {"array": above, "arrayminus": below, "color": colour, "thickness": 1, "width": 3}
 
 
-def _bars(series: Sequence[Series], prior: float, title: str) -> Figure:
+def _bars(series: Sequence[Series], prior: float, title: str, *, gains: bool) -> Figure:
     [budget] = series[0].values
     series = [Series("no sensors", PALE, {budget: prior}), *series]
     values = [one.values[budget] for one in series]
     trace = bar_trace(values, [PALE if one.colour == INK else one.colour for one in series])
+    if series[-1].name == BOUND:  # Rounded so that it stays true.
+        limit = rounded(-values[-1] if gains else values[-1], TABLE_DIGITS, down=True)
+        trace["text"][-1] = limit.removeprefix("-") if gains else limit
     trace["error_x"] = _whiskers([(one, budget) for one in series], INK)
     return bar_chart([trace], [one.name for one in series], title, showlegend=False)
 
 
-def bar_trace(values: Sequence[float], colour: str | Sequence[str]) -> Trace:
+def bar_trace(values: Sequence[float], colours: Sequence[str]) -> Trace:
     return {
         "type": "bar",
         "orientation": "h",
         "x": list(values),
         "text": [rounded(value, TABLE_DIGITS) for value in values],
         "insidetextanchor": "start",
-        "marker": {"color": colour},
+        "insidetextfont": {"color": [INK if colour == PALE else "white" for colour in colours]},
+        "marker": {"color": list(colours)},
         "cliponaxis": False,
         "hovertemplate": "%{x:.4~g}<extra></extra>",
     }
@@ -132,7 +136,7 @@ def scenario_chart(results: Results, design: Design) -> Figure | None:
         ("best for it", "own_best", BLUE),
     )
     traces = [
-        bar_trace([size(entry[key]) for entry in entries], colour) | {"name": name}
+        bar_trace([size(entry[key]) for entry in entries], [colour] * len(entries)) | {"name": name}
         for name, key, colour in bars
     ]
     return bar_chart(traces, [entry["name"] for entry in entries], title)

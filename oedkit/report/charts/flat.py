@@ -20,7 +20,6 @@ _DOTS = 3_000  # Each is an element of the page, and more make the slider lag.
 _DOT_ROW, _DOT_SIZES = 140, (5, 21)  # Pixels: what a row of evenly spread dots fills, and limits for one.
 _MARGIN = 0.04  # Of the longer side, so that markers on the edge are whole.
 _RIBBON = 0.014  # Of the scene: half the width of the band that shows a boundary's values.
-_WHERE = "(%{x:.6~g}, %{y:.6~g})<extra></extra>"
 
 
 def flat(scene: Scene) -> Drawing:
@@ -50,14 +49,14 @@ def _field(scene: Scene, nodes: Array | None) -> tuple[list[Trace], Sparse, Arra
         return [], sparse.csr_array((0, 0)), None
     painted, owners = scene.painted()
     if painted.cells is None:
-        return _grid(nodes) or _dots(scene, nodes)
+        return _grid(scene, nodes) or _dots(scene, nodes)
     assert painted.coordinates is not None
     kept, cells = coarsened(painted.coordinates, painted.cells, _SAMPLES)
     points, owners = painted.coordinates[kept], np.arange(len(nodes))[owners][kept]
     if painted.on_boundary:
         points, cells, ends = _ribbons(points, cells, _RIBBON * scene.extent)
         owners = owners[ends]
-    trace = {**_heatmap(len(points), mesh=_mesh(points, cells)), "zsmooth": "fast"}
+    trace = {**_heatmap(scene, len(points), mesh=_mesh(points, cells)), "zsmooth": "fast"}
     return [trace], selection(owners, len(nodes)), points
 
 
@@ -76,12 +75,17 @@ def _ground(scene: Scene, backdrop: Backdrop) -> list[Trace]:
     return [{"type": "heatmap", **grey, "hoverinfo": "skip", "meta": {"mesh": mesh}}]
 
 
-def _heatmap(samples: int, **meta: Any) -> Trace:
+def _hover(scene: Scene) -> str:
+    digits = f".{max(scene.decimals, 0)}~f"
+    return f"<value><br>(%{{x:{digits}}}, %{{y:{digits}}})<extra></extra>"
+
+
+def _heatmap(scene: Scene, samples: int, **meta: Any) -> Trace:
     return {
         "type": "heatmap",
         "coloraxis": "coloraxis",
         "hoverongaps": False,
-        "hovertemplate": f"<value><br>{_WHERE}",
+        "hovertemplate": _hover(scene),
         "meta": {"paint": "z", "samples": [0, samples], **meta},
     }
 
@@ -97,10 +101,10 @@ def _ribbons(points: Array, segments: Array, half_width: float) -> tuple[Array, 
     return corners.reshape(-1, 2), triangles.reshape(-1, 3), ends.ravel()
 
 
-def _grid(nodes: Array) -> tuple[list[Trace], Sparse, Array] | None:
+def _grid(scene: Scene, nodes: Array) -> tuple[list[Trace], Sparse, Array] | None:
     if (grid := Grid.of(nodes, _SAMPLES)) is None:
         return None
-    trace = _heatmap(grid.sampling.shape[0], grid=grid.numbers.tolist())
+    trace = _heatmap(scene, grid.sampling.shape[0], grid=grid.numbers.tolist())
     corners = np.column_stack([grid.x[[0, -1]], grid.y[[0, -1]]])
     return [{**trace, "x": grid.x.tolist(), "y": grid.y.tolist()}], grid.sampling, corners
 
@@ -117,7 +121,7 @@ def _dots(scene: Scene, nodes: Array) -> tuple[list[Trace], Sparse, Array]:
         "y": packed(nodes[shown, 1]),
         "marker": {"size": size, "coloraxis": "coloraxis", "line": {"color": GREY, "width": 0.6}},
         "text": [f"{text(names[node])}: " for node in shown] if names else "",
-        "hovertemplate": f"{'%{text}' if names else ''}<value><br>{_WHERE}",
+        "hovertemplate": "%{text}" * bool(names) + _hover(scene),
         "meta": {"paint": "marker.color", "samples": [0, len(shown)]},
     }
     return [trace], selection(shown, len(nodes)), nodes
@@ -152,5 +156,5 @@ def _frame(scene: Scene, points: Array) -> tuple[dict[str, Any], float]:
         x["ticksuffix"] = y["ticksuffix"] = "°"
         if sites[:, 0].min() < 0 and points[:, 0].max() > 180:
             x["labelalias"] = {f"{east}°": f"−{360 - east}°" for east in range(181, 361)}
-    layout = {"xaxis": x, "yaxis": {**y, "scaleanchor": "x", "scaleratio": ratio}}
+    layout = {"xaxis": x, "yaxis": {**y, "automargin": True, "scaleanchor": "x", "scaleratio": ratio}}
     return layout, float(ratio * (high[1] - low[1]) / (high[0] - low[0]))

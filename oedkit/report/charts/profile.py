@@ -10,6 +10,7 @@ from oedkit.study.results import Scene
 _POINTS = 4_000  # Several to a pixel.
 _BARS = 100  # More would be thinner than the gaps between them.
 _MARGIN = 0.04  # Of the line, so that markers at its ends are whole.
+_BESIDE_BARS = 0.7  # Room for half a bar, but not for a tick that no unknown has.
 _SHAPE = 0.5  # A curve needs less height than a map.
 
 
@@ -22,16 +23,18 @@ def profile(scene: Scene, count: int) -> Drawing:
     if points is None and count <= _BARS:
         trace = {"type": "bar", "marker": {"color": BLUE}}
     x = axis("unknown" if points is None else "x", automargin=True)
-    room = 1 if points is None else _MARGIN * (scene.extent or 1)
+    room = _BESIDE_BARS if points is None else _MARGIN * (scene.extent or 1)
     ends = np.append(
         along, [] if points is None or scene.candidates.points is None else scene.candidates.points
     )
     x["range"] = [float(ends.min() - room), float(ends.max() + room)]
-    where = "unknown %{x}" if points is None else "x = %{x:.6~g}"
+    where = "unknown %{x}" if points is None else f"x = %{{x:.{max(scene.decimals, 0)}~f}}"
+    if points is None and count <= MOST_NAMES:
+        x["tickvals"] = shown.tolist()
     if scene.names:
         trace["hovertext"], where = [text(scene.names[node]) for node in shown], "%{hovertext}"
-        if points is None and count <= MOST_NAMES:
-            x |= {"tickvals": shown.tolist(), "ticktext": trace["hovertext"]}
+        if "tickvals" in x:
+            x["ticktext"] = trace["hovertext"]
     trace |= {
         "x": packed(along[shown]),
         "hovertemplate": f"<value><br>{where}<extra></extra>",

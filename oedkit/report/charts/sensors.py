@@ -8,21 +8,21 @@ import numpy as np
 
 from oedkit.core.arrays import Array
 from oedkit.report.body import Body
+from oedkit.report.charts.labels import label_positions
 from oedkit.report.charts.style import INK, Trace, marks_by_kind, packed, text
 from oedkit.report.marks import thinned
-from oedkit.report.plane import axis_names
+from oedkit.report.plane import axis_names, stretch
 from oedkit.report.wording import kind
 from oedkit.study.results import Scene
 
 MOST_NAMES = 12  # More names than this would cover each other on a phone.
-HALO = ", ".join(f"{x}px {y}px 1px white" for x in (-1, 0, 1) for y in (-1, 0, 1))
 _LONGEST_NAME = 12  # Letters. A longer name is in the table and the hover.
 _MOST_NUMBERS = 80  # More would hide the field.
 _CANDIDATES = 1_500  # More dots would veil the field.
-_LABEL_REACH = 0.04  # Of the scene: about how far a label's middle lies from its marker.
-_SIZE, _NESTING = 13, 7  # Pixels: a marker, and what each further one on the same site adds.
+_CROWD = 20  # With more sensors than this, markers and labels shrink.
+_FONT, _CROWDED_FONT, _CROWDED_SIZE = 13, 10, 9  # Pixels.
+_SIZE, _NESTING = 13, 10  # Pixels: a marker, and what each further one on the same site adds.
 _SIZE_IN_SPACE = 0.5  # Plotly draws a marker of one size larger in 3D.
-_CORNERS = {"top right": (1, 1), "top left": (-1, 1), "bottom right": (1, -1), "bottom left": (-1, -1)}
 
 
 def sensor_rows(scene: Scene, sensors: Sequence[int]) -> list[list[str]]:
@@ -87,11 +87,12 @@ class Markers:
             sharing[tuple(self.sites[sensor])].append((number, sensor))
         names = self.scene.candidates.names
         named = names and len(sensors) <= MOST_NAMES and all(len(names[s]) <= _LONGEST_NAME for s in sensors)
+        size = _CROWDED_SIZE if len(sensors) > _CROWD else _SIZE
         order, sizes, labels, hovers = [], [], [], []
         for group in sharing.values():
             label = ", ".join(text(names[s]) if names and named else str(n) for n, s in group)
             order += [sensor for _, sensor in group]
-            sizes += [(_SIZE + _NESTING * depth) * self.unit for depth in reversed(range(len(group)))]
+            sizes += [(size + _NESTING * depth) * self.unit for depth in reversed(range(len(group)))]
             labels += [label * (len(sensors) <= _MOST_NUMBERS)] + [""] * (len(group) - 1)
             hovers += ["<br>".join(f"Sensor {n}: {self._described(s)}" for n, s in group)] * len(group)
         marks, points = [self.marks[self.scene.candidates.kind(s)] for s in order], self._at(order)
@@ -113,22 +114,14 @@ class Markers:
         return self.sites[list(sensors)]
 
     def _labelled(self, points: Array, labels: Sequence[str], hovers: Sequence[str]) -> Trace:
-        corners = self._free_corners(points) if any(labels) else "top right"
-        font = {"size": 13, "weight": "bold", "color": INK, "shadow": HALO}
-        style = {"mode": "markers+text", "text": labels}
-        return style | {"textposition": corners, "textfont": font, "cliponaxis": False}
-
-    def _free_corners(self, points: Array) -> list[str]:
-        """For each label in turn, its marker's corner with the most room; of equals, one that faces in."""
-        reach = _LABEL_REACH * (self.scene.extent or 1)
-        middle, taken, corners = self.sites.mean(0), list(points), []
-        for point in points:
-            spots = point + reach * np.array(list(_CORNERS.values()))
-            room = np.linalg.norm(spots[:, None] - taken, axis=2).min(1).clip(max=1.4 * reach)
-            best = np.lexsort((np.linalg.norm(spots - middle, axis=1), -room))[0]
-            taken.append(spots[best])
-            corners.append(list(_CORNERS)[best])
-        return corners
+        font = {"size": _CROWDED_FONT if len(points) > _CROWD else _FONT, "weight": "bold", "color": INK}
+        style = {"mode": "markers+text", "text": labels, "textfont": font, "cliponaxis": False}
+        if not any(labels):
+            return style
+        scale = [1, stretch(self.scene, self.sites[:, 1].mean())]
+        return style | {
+            "textposition": label_positions(scale * points, list(map(len, labels)), scale * self.sites)
+        }
 
     def _described(self, sensor: int) -> str:
         sites = self.scene.candidates

@@ -10,7 +10,7 @@ from oedkit.core.arrays import Array
 from oedkit.geometry.surfaces import coarsened
 from oedkit.report.body import AXES, Body, Sheet, towards
 from oedkit.report.charts.drawing import Drawing, polyline
-from oedkit.report.charts.sensors import HALO, MOST_NAMES, Markers
+from oedkit.report.charts.sensors import MOST_NAMES, Markers
 from oedkit.report.charts.style import FAINT, GLASS, GREY, INK, RED, Trace, packed, text
 from oedkit.report.marks import thinned
 from oedkit.study.results import Scene
@@ -89,7 +89,7 @@ class Pins(Markers):
 
     def _labelled(self, points: Array, labels: Sequence[str], hovers: Sequence[str]) -> Trace:
         style = {"showarrow": True, "arrowhead": 6, "arrowwidth": 1.3, "arrowcolor": RED, "ax": 9, "ay": -15}
-        style |= {"borderpad": 0, "font": {"size": 13, "weight": "bold", "color": INK, "shadow": HALO}}
+        style |= {"borderpad": 0, "font": {"size": 13, "weight": "bold", "color": INK}}
         notes = [
             {**dict(zip(AXES, point, strict=True)), "text": label, "hovertext": hover, **style}
             for point, label, hover in zip(points.tolist(), labels, hovers, strict=True)
@@ -159,7 +159,7 @@ def _coordinates(rows: Array) -> Trace:
 
 
 def _source_names(points: Array, names: Sequence[str]) -> list[Trace]:
-    style = {"showarrow": False, "yshift": -14, "font": {"style": "italic", "shadow": HALO}}
+    style = {"showarrow": False, "yshift": -14, "font": {"style": "italic"}}
     notes = [
         {**dict(zip(AXES, point, strict=True)), "text": text(name), **style}
         for point, name in zip(points.tolist(), names, strict=True)
