@@ -116,7 +116,7 @@ def _when(estimate: Reconstruction, frames: _Frames) -> list[str]:
         return [""]
     endings = []
     for row in frames.rows:
-        lacking = np.flatnonzero(np.isnan(estimate.residuals.measured[row]).all(1))
+        lacking = np.flatnonzero(np.isnan(estimate.residuals.measured[row]).all(1)).tolist()
         names = listing((readings.sensor_name(estimate, place) for place in lacking), 3)
         without = f", without {names if estimate.fits[row]['readings'] else 'readings'}"
         endings.append(f" at {estimate.times[row]}{without if len(lacking) else ''}")
