@@ -14,7 +14,7 @@ from oedkit.core.design import Design
 from oedkit.report import marks, painting, plane, relief
 from oedkit.report.body import AXES, Body
 from oedkit.report.charts.maps import Scale
-from oedkit.report.charts.style import BLUE, GREY, INK, LINES
+from oedkit.report.charts.style import BLUE, GREY, INK, LINES, STACKED_BELOW
 from oedkit.report.pictures import Picture, before_and_after, field_picture, field_scale, magnitude
 from oedkit.report.plots import plot_domain, plot_values
 from oedkit.report.wording import count
@@ -32,7 +32,6 @@ _WIDTH, _SINGLE = 9.6, (6.4, 4.6)
 _BESIDE, _AROUND = 0.65, 0.85  # What a panel's axes and title add to its width and to its height.
 _BORDER = 0.1
 _TALLEST, _CHART = 4.6, 2.2  # The heights of a map, and of the course over time.
-_FLAT = 0.3  # Maps lower than this part of their width go one above the other, where they are larger.
 _LISTED = 12  # More sensors than this are better read from sensors.csv.
 
 
@@ -117,7 +116,7 @@ def _sheet(
 ) -> Any:
     """Pictures side by side, each in all these views, and then the course over time."""
     shapes = [_shape(scene, cut) for cut in cuts]
-    columns = 1 if max(shapes) < _FLAT else len(pictures)
+    columns = 1 if max(shapes) < STACKED_BELOW else len(pictures)
     whole = _WIDTH * max(columns / 2, 1) ** 0.5
     width = (whole - _BESIDE * len({picture.scale for picture in pictures[:columns]})) / columns - _BESIDE
     heights = [min(shape * width, _TALLEST) for shape in shapes] * (len(pictures) // columns)

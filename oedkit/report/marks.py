@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from oedkit.core.arrays import Array
-from oedkit.report.charts.style import INK, marks_by_kind
+from oedkit.report.charts.style import ARROW_LENGTH, ARROWS, INK, MOST_CANDIDATES, marks_by_kind
 from oedkit.report.plane import name_spots
 from oedkit.study.results import Scene
 
@@ -16,8 +16,6 @@ _SIZE, _NESTING = 9, 5  # Points: a marker, and what each further one on the sam
 _CROWD = 30  # With more sensors than this, the markers shrink and lose their labels.
 _NAMES = 20  # More names than this would cover each other.
 _LONGEST_NAME = 18  # Letters.
-_CANDIDATES = 1_500  # More dots would veil the field.
-_ARROWS, _ARROW_LENGTH = 80, 0.08  # As many as stay apart, and the longest as a part of the scene.
 
 
 def thinned(count: int, most: int) -> Array:
@@ -75,7 +73,7 @@ def draw_rivals(ax: Any, points: Array, name: str) -> None:
 def draw_candidates(ax: Any, points: Array, *, bold: bool = False) -> None:
     """The candidates as dots: `bold` ones where they are the subject, and otherwise faint ones."""
     points = np.unique(points, axis=0)
-    points = points[thinned(len(points), _CANDIDATES)]
+    points = points[thinned(len(points), MOST_CANDIDATES)]
     size = float(np.clip(40 / np.sqrt(len(points)), 1.8, 4.5))
     style = {"mfc": INK, "mew": 0} if bold else {"mfc": "white", "mec": INK, "mew": 0.4, "alpha": 0.6}
     ax.plot(*points.T, "o", ms=size, label="candidate", zorder=4, **style)
@@ -100,8 +98,8 @@ def draw_arrows(ax: Any, scene: Scene, points: Array, vectors: Array, largest: f
     """The directions of a vector field, whose components follow the axes."""
     if not largest > 0:
         return
-    shown = thinned(len(points), _ARROWS)
-    arrows = vectors[shown] * _ARROW_LENGTH * scene.extent / largest
+    shown = thinned(len(points), ARROWS)
+    arrows = vectors[shown] * ARROW_LENGTH * scene.extent / largest
     style: dict[str, Any] = {"linewidth": 0.7}
     if scene.dimension == 2:
         style = {"angles": "xy", "scale_units": "xy", "scale": 1, "width": 0.002}

@@ -12,7 +12,7 @@ from oedkit.report import marks, plane, relief
 from oedkit.report.body import AXES, Body
 from oedkit.report.charts.drawing import polyline
 from oedkit.report.charts.maps import Scale
-from oedkit.report.charts.style import BLUE, FAINT, GREY, GROUND, INK
+from oedkit.report.charts.style import BLUE, FAINT, GREY, GROUND, INK, MOST_BARS
 from oedkit.report.pictures import Picture
 from oedkit.study.results import Scene
 
@@ -21,7 +21,6 @@ Cut = str | tuple[str, float]
 _LEVELS = 48  # Of colour: too many to see the steps.
 _DOTS = 6_000  # More would cover each other.
 _GRID = 500_000  # Cells: about one for each pixel.
-_BARS = 100  # More would be thinner than the gaps between them.
 _TICKS = 7  # At most, along the longer side.
 _NAMED_BARS = 20  # More names would cover each other.
 MARGIN = 0.03
@@ -131,7 +130,7 @@ def _plane(scene: Scene, cut: Cut) -> tuple[int, float]:
 
 def _curve(ax: Any, scene: Scene, picture: Picture) -> None:
     points, values = scene.field_points, picture.values
-    if points is None and len(values) <= _BARS:
+    if points is None and len(values) <= MOST_BARS:
         ax.bar(np.arange(len(values)), values, color=BLUE)
         ax.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
         if scene.names and len(values) <= _NAMED_BARS:

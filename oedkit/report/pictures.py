@@ -57,7 +57,8 @@ def field_picture(
 
 def field_scale(scene: Scene, *fields: Array) -> Scale:
     """A scale that holds all these fields."""
-    return Scale.holding("value", scene.unit, magnitude(scene, np.array(fields)))
+    label = "magnitude" if scene.components else "value"
+    return Scale.holding(label, scene.unit, magnitude(scene, np.array(fields)))
 
 
 def magnitude(scene: Scene, values: Array) -> Array:

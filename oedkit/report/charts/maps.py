@@ -13,16 +13,27 @@ from oedkit.report.charts.flat import flat
 from oedkit.report.charts.profile import profile
 from oedkit.report.charts.sensors import Markers
 from oedkit.report.charts.solid import Pins, solid
-from oedkit.report.charts.style import DIVERGING, INK, LAYOUT, SEQUENTIAL, Trace, axis, packed, text, titled
+from oedkit.report.charts.style import (
+    ARROW_LENGTH,
+    ARROWS,
+    DIVERGING,
+    INK,
+    LAYOUT,
+    SEQUENTIAL,
+    STACKED_BELOW,
+    Trace,
+    axis,
+    packed,
+    text,
+    titled,
+)
 from oedkit.report.marks import thinned
 from oedkit.report.plane import sites_are_nodes
 from oedkit.study.results import Scene
 
 _LEVELS = 2**16 - 1  # A sample is stored in two bytes, which is finer than the digits of a hover.
-_ARROWS, _ARROW_LENGTH = 80, 0.08  # As many as stay apart, and the longest as a part of the scene.
 _BOTH_SIGNS = 0.2  # A field that goes this far past zero, beside its peak, gets a colour for each sign.
 _TICKS = 5  # As many numbers as fit under a colour bar on a phone.
-_FLAT = 0.3  # Maps lower than this part of their width go one above the other, where they are larger.
 _MARGINS = {"l": 52, "r": 10, "t": 26, "b": 42}  # Pixels, for the axes and for plotly's buttons.
 
 
@@ -128,7 +139,7 @@ def _group(scene: Scene, drawing: Drawing, panels: Sequence[Panel], sites: Array
     shown = [_panel(scene, drawing, panel, markers, on_axis="y" in painted) for panel in panels]
     return {
         "panels": panels,
-        "stacked": drawing.shape < _FLAT,
+        "stacked": drawing.shape < STACKED_BELOW,
         "scales": list(dict.fromkeys(panel.scale for panel in panels)) if painted - {"y"} else [],
         "key": key,
         "views": drawing.views,
@@ -178,14 +189,14 @@ def _quantized(samples: Array) -> dict[str, Any]:
 def _arrows(scene: Scene, vectors: Array) -> list[Trace]:
     """For each frame, some of the nodes' vectors, on one scale of length."""
     assert scene.field_points is not None
-    shown = thinned(len(scene.field_points), _ARROWS)
+    shown = thinned(len(scene.field_points), ARROWS)
     tails, vectors = scene.field_points[shown], vectors.reshape(-1, *scene.field_points.shape)
-    stretch = _ARROW_LENGTH * scene.extent / (np.linalg.norm(vectors, axis=-1).max() or 1)
+    stretch = ARROW_LENGTH * scene.extent / (np.linalg.norm(vectors, axis=-1).max() or 1)
     traces = []
     for field in stretch * vectors[:, shown]:
         line = polyline(np.stack([tails, tails + field], axis=1))
         heads = np.outer(
-            np.linalg.norm(field, axis=1) / (_ARROW_LENGTH * scene.extent or 1), [0, 9, 0]
+            np.linalg.norm(field, axis=1) / (ARROW_LENGTH * scene.extent or 1), [0, 9, 0]
         ).ravel()
         marker = {"size": heads.round(1).tolist(), "color": INK, "opacity": 1, "line": {"width": 0}}
         if scene.dimension == 2:

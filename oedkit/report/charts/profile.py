@@ -4,11 +4,10 @@ import numpy as np
 
 from oedkit.report.charts.drawing import Drawing, selection
 from oedkit.report.charts.sensors import MOST_NAMES
-from oedkit.report.charts.style import BLUE, Trace, axis, packed, text
+from oedkit.report.charts.style import BLUE, MOST_BARS, Trace, axis, packed, text
 from oedkit.study.results import Scene
 
 _POINTS = 4_000  # Several to a pixel.
-_BARS = 100  # More would be thinner than the gaps between them.
 _MARGIN = 0.04  # Of the line, so that markers at its ends are whole.
 _BESIDE_BARS = 0.7  # Room for half a bar, but not for a tick that no unknown has.
 _SHAPE = 0.5  # A curve needs less height than a map.
@@ -20,7 +19,7 @@ def profile(scene: Scene, count: int) -> Drawing:
     along = np.arange(count) if points is None else points[:, 0]
     shown = np.argsort(along)[np.unique(np.linspace(0, count - 1, _POINTS).round().astype(int))]
     trace: Trace = {"type": "scatter", "mode": "lines", "line": {"color": BLUE}, "fill": "tozeroy"}
-    if points is None and count <= _BARS:
+    if points is None and count <= MOST_BARS:
         trace = {"type": "bar", "marker": {"color": BLUE}}
     x = axis("unknown" if points is None else "x", automargin=True)
     room = _BESIDE_BARS if points is None else _MARGIN * (scene.extent or 1)

@@ -9,7 +9,7 @@ import numpy as np
 from oedkit.core.arrays import Array
 from oedkit.report.body import Body
 from oedkit.report.charts.labels import label_positions
-from oedkit.report.charts.style import INK, Trace, marks_by_kind, packed, text
+from oedkit.report.charts.style import INK, MOST_CANDIDATES, Trace, marks_by_kind, packed, text
 from oedkit.report.marks import thinned
 from oedkit.report.plane import axis_names, stretch
 from oedkit.report.wording import kind
@@ -18,7 +18,6 @@ from oedkit.study.results import Scene
 MOST_NAMES = 12  # More names than this would cover each other on a phone.
 _LONGEST_NAME = 12  # Letters. A longer name is in the table and the hover.
 _MOST_NUMBERS = 80  # More would hide the field.
-_CANDIDATES = 1_500  # More dots would veil the field.
 _CROWD = 20  # With more sensors than this, markers and labels shrink.
 _FONT, _CROWDED_FONT, _CROWDED_SIZE = 13, 10, 9  # Pixels.
 _SIZE, _NESTING = 13, 10  # Pixels: a marker, and what each further one on the same site adds.
@@ -67,7 +66,7 @@ class Markers:
             "opacity": 0.65,
             "line": {"color": INK, "width": 0.8},
         }
-        return self._trace(points[thinned(len(points), _CANDIDATES)], marker=marker, hoverinfo="skip")
+        return self._trace(points[thinned(len(points), MOST_CANDIDATES)], marker=marker, hoverinfo="skip")
 
     def rivals(self, sensors: Sequence[int], name: str) -> list[Trace]:
         """Another layout, as rings that stay visible round a sensor on the same site."""

@@ -123,6 +123,7 @@ function sketchAxes(pen, scene, project) {
 // The same traces on a plain canvas: the field from far to near, and over it the lines, the sensors and their labels.
 function sketch(element, data, { scene, coloraxis, font }, height, turned) {
   const canvas = element.querySelector("canvas") ?? element.appendChild(document.createElement("canvas"));
+  element.closest(".maps").querySelector(".hint").textContent = "Drag to turn. Without WebGL, this view has no hover.";
   const width = element.clientWidth, project = projection(scene, width, height), field = [], over = [];
   Object.assign(canvas, { width: SKETCH_DETAIL * width, height: SKETCH_DETAIL * height, style: "width: 100%" });
   const pen = Object.assign(canvas.getContext("2d"), { font: `11px ${font.family}`, textAlign: "center", textBaseline: "middle", lineWidth: 0.7, lineJoin: "round" });
