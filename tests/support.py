@@ -1,6 +1,7 @@
 """What several test modules use. The dense formulas here share no code with the package."""
 
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -79,6 +80,29 @@ def small_study(folder):
 def cli(*arguments):
     """The command line, in this process."""
     return CliRunner().invoke(app, [str(argument) for argument in arguments], catch_exceptions=False)
+
+
+_FIGURE = re.compile(r"(?<![\w.])-?\d+(?:\.(\d+))?(?![\w.]\w|\w)(%?)")
+
+
+def is_quoted(quote, output):
+    """Whether the output has this text, in which lines may break anywhere and "..." stands for anything.
+
+    Meshes differ between platforms, so a figure may be off by 2%, and a rounded one by 1 in its last place.
+    """
+    quote, output = (" ".join(text.split()) for text in (quote, output))
+    pieces, figures, end = [], list(_FIGURE.finditer(quote)), 0
+    for figure in figures:
+        pieces += [re.escape(quote[end : figure.start()]), r"(-?\d+(?:\.\d+)?)" + figure[2]]
+        end = figure.end()
+    pattern = "".join([*pieces, re.escape(quote[end:])]).replace(re.escape("..."), ".*?")
+
+    def is_near(figure, found):
+        said = float(figure[0].rstrip("%"))
+        last_place = 10.0 ** -len(figure[1] or "") if figure[1] or figure[2] else 0
+        return abs(float(found) - said) <= 0.02 * abs(said) + last_place
+
+    return any(all(map(is_near, figures, match.groups())) for match in re.finditer(pattern, output))
 
 
 def process(*arguments, path=None, command=COMMAND):

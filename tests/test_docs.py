@@ -7,7 +7,7 @@ import tomllib
 from pathlib import Path
 
 import pytest
-from support import ROOT, cli
+from support import ROOT, cli, is_quoted
 
 import oedkit
 from oedkit import fem, report, testing
@@ -50,13 +50,32 @@ def test_toml_examples_are_valid_changes_to_the_room(page):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "console")])
-def test_console_examples_succeed(page):
-    for line in "".join(blocks(page, "console")).splitlines():
-        program, *words = shlex.split(line.removeprefix("$ "), comments=True)
+def test_console_examples_print_what_they_say(page):
+    for line, quote in re.findall(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", "".join(blocks(page, "console")), re.M):
+        program, *words = shlex.split(line, comments=True)
         if program == "printf":
             Path(words[2]).write_text(words[0].replace("\\n", "\n"))
         else:
-            assert program == "oedkit" and cli(*words).exit_code == 0, line
+            words += ["--no-figures"] * (words[0] in ("run", "evaluate", "reconstruct"))
+            assert program == "oedkit" and (done := cli(*words)).exit_code == 0, line
+            for paragraph in quote.split("\n\n"):
+                assert is_quoted(paragraph, done.output), f"{line}\n{paragraph}\n{done.output}"
+
+
+@pytest.mark.parametrize(
+    ("quote", "holds"),
+    [
+        ("6 sensors at S02\nremove 61%, to ±1.9.", True),
+        ("6 sensors ... ±1.8", True),
+        ("7 sensors", False),
+        ("at S03", False),
+        ("remove 66%", False),
+        ("to ±2.1.", False),
+        ("remove 62% ... at S02", False),
+    ],
+)
+def test_a_quote_may_differ_by_rounding_only(quote, holds):
+    assert is_quoted(quote, "Place 6 sensors at S02 remove 62%, to ±1.8. Done.") == holds
 
 
 @pytest.mark.parametrize("module", [oedkit, fem, report, testing])
