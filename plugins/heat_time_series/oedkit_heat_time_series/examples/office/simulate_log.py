@@ -15,7 +15,8 @@ HOURS = np.arange(1, 169)
 if __name__ == "__main__":
     # A finer mesh than the study's, so that the estimate meets the error of its own.
     model = oedkit.load_study("study.toml", {"model.maxh": 0.2, "model.times": 3600.0 * HOURS}).model
-    exact = model.offset + model.forward(oedkit.Formula(SOURCE)(model.space.coordinates))
+    assert isinstance(model, oedkit.ForwardModel)
+    exact = model.offset + model.forward(oedkit.parameter_values(SOURCE, "the source", model.space))
     by_name = dict(zip(model.candidates.names or (), exact.reshape(-1, len(HOURS)), strict=True))
     readings = np.column_stack([by_name[name] for name in LOGGERS])
     readings += np.random.default_rng(0).normal(0, 0.15, readings.shape)
