@@ -76,8 +76,7 @@ def test_the_controls_move_the_sensors_and_the_field_on_a_fixed_scale(study, sho
     assert page.is_hidden("#settings") and page.is_hidden("#spectrum") and page.is_hidden("#comparison")
     scale = [0, pytest.approx(np.sqrt(results.prior_variance.max()))]
     for design in results:
-        if page.is_visible("#choice"):
-            page.select_option("#choice", design.optimizer)
+        page.select_option("#choice", design.optimizer)
         page.fill("#tick", str(results.budgets.index(design.budget)))
         assert listed(page) == [f"s{sensor}" for sensor in design.sensors]
         assert sorted(page.locator(".maps .textpoint").all_text_contents()) == sorted(listed(page))

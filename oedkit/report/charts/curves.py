@@ -45,17 +45,9 @@ def compared(results: Results, curves: Curves | None) -> Figure | None:
     layout: dict[str, Any] = {"hovermode": "x unified", "yaxis": {"rangemode": "tozero"}}
     if (knee := results.knee) is not None:
         line = {"type": "line", "x0": knee, "x1": knee, "yref": "paper", "y0": 0, "y1": 1, "layer": "below"}
-        note = {
-            "x": knee,
-            "yref": "paper",
-            "y": 0,
-            "yanchor": "bottom",
-            "showarrow": False,
-            "bgcolor": "white",
-        }
-        side = "left" if knee < results.budgets[-1] / 2 else "right"
+        place = {"x": knee, "xanchor": "left", "y": 0, "yref": "paper", "yanchor": "bottom"}
         layout["shapes"] = [{**line, "line": {"color": PALE, "width": 2}}]
-        layout["annotations"] = [{**note, "xanchor": side, "text": "more stop paying"}]
+        layout["annotations"] = [{**place, "showarrow": False, "text": "more sensors stop paying"}]
     whole = {"dtick": 1} if results.budgets[-1] <= _WHOLE_TICKS else {}
     return chart(traces, "sensors", title, xaxis=whole, **layout)
 

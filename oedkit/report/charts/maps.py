@@ -33,6 +33,10 @@ from oedkit.study.results import Scene
 
 _LEVELS = 2**16 - 1  # A sample is stored in two bytes, which is finer than the digits of a hover.
 _BOTH_SIGNS = 0.2  # A field that goes this far past zero, beside its peak, gets a colour for each sign.
+_ARROW_HEAD = 9  # Pixels, for the longest.
+_ROOM = 0.05  # Of a curve's scale, above and below, so that markers at zero are whole.
+_HOVER = 8  # Pixels. Farther from a marker, the hover is the field's.
+_STRIP = 0.2  # The shape of a map of sensors along a line: room for them and their labels.
 _TICKS = 5  # As many numbers as fit under a colour bar on a phone.
 _MARGINS = {"l": 52, "r": 10, "t": 26, "b": 42}  # Pixels, for the axes and for plotly's buttons.
 
@@ -119,7 +123,7 @@ def _bare(scene: Scene) -> Drawing:
     """Axes for sensors along a line, or the domain around them in space, with no field."""
     if scene.dimension == 3:
         return solid(scene)
-    return Drawing([], {"xaxis": axis("x"), "yaxis": {"visible": False}}, None, shape=0.2)
+    return Drawing([], {"xaxis": axis("x"), "yaxis": {"visible": False}}, None, shape=_STRIP)
 
 
 def _group(scene: Scene, drawing: Drawing, panels: Sequence[Panel], sites: Array | None) -> dict[str, Any]:
@@ -135,7 +139,7 @@ def _group(scene: Scene, drawing: Drawing, panels: Sequence[Panel], sites: Array
             key.append({"glyph": "∘", "colour": INK, "label": "candidate"})
     painted = {trace.get("meta", {}).get("paint") for trace in traces} - {None}
     margins = dict.fromkeys(_MARGINS, 0) if "scene" in drawing.layout else _MARGINS
-    layout = {**LAYOUT, "margin": margins, "showlegend": False, "hoverdistance": 8, **drawing.layout}
+    layout = {**LAYOUT, "margin": margins, "showlegend": False, "hoverdistance": _HOVER, **drawing.layout}
     shown = [_panel(scene, drawing, panel, markers, on_axis="y" in painted) for panel in panels]
     return {
         "panels": panels,
@@ -162,7 +166,7 @@ def _panel(
     stops = [[place / (len(scale.colours) - 1), colour] for place, colour in enumerate(scale.colours)]
     layout = {"coloraxis": {"cmin": low, "cmax": high, "colorscale": stops, "showscale": False}}
     if on_axis:
-        room = 0.05 * (high - low)
+        room = _ROOM * (high - low)
         limits = [min(low, 0) - room, max(high, 0) + room]
         layout = {"yaxis": axis(scale.title, range=limits, automargin=True, fixedrange=True)}
     overlays = []
@@ -196,7 +200,7 @@ def _arrows(scene: Scene, vectors: Array) -> list[Trace]:
     for field in stretch * vectors[:, shown]:
         line = polyline(np.stack([tails, tails + field], axis=1))
         heads = np.outer(
-            np.linalg.norm(field, axis=1) / (ARROW_LENGTH * scene.extent or 1), [0, 9, 0]
+            np.linalg.norm(field, axis=1) / (ARROW_LENGTH * scene.extent or 1), [0, _ARROW_HEAD, 0]
         ).ravel()
         marker = {"size": heads.round(1).tolist(), "color": INK, "opacity": 1, "line": {"width": 0}}
         if scene.dimension == 2:

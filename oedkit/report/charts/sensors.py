@@ -117,7 +117,7 @@ class Markers:
         style = {"mode": "markers+text", "text": labels, "textfont": font, "cliponaxis": False}
         if not any(labels):
             return style
-        scale = [1, stretch(self.scene, self.sites[:, 1].mean())]
+        scale = np.array([1, stretch(self.scene, self.sites[:, 1].mean())])
         return style | {
             "textposition": label_positions(scale * points, list(map(len, labels)), scale * self.sites)
         }
