@@ -27,7 +27,7 @@ def text(page):
 
 
 def blocks(page, language):
-    """The page's code, less what is a file of the tutorial or is marked as needing a cluster."""
+    """The page's code, less what is a whole file or is marked as needing a cluster."""
     return re.findall(rf"(?<!`:\n\n)(?<!cluster -->\n)```{language}\n(.*?)```", text(page), re.DOTALL)
 
 

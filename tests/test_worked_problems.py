@@ -6,6 +6,7 @@ test_docs.py runs the pages' commands, and checks the output that they quote.
 import re
 import runpy
 import sys
+import tomllib
 from pathlib import Path
 
 import nbformat
@@ -33,6 +34,12 @@ def notebook_outputs(folder, kind):
 @pytest.fixture(scope="module")
 def pictures():
     return runpy.run_path(str(DOCS / "pictures.py"))
+
+
+@pytest.mark.parametrize(("name", "example"), [("office", "office"), ("network", "stations")])
+def test_a_page_lists_its_example_as_it_is(pictures, name, example):
+    [listed] = re.findall(r"```toml\n(.*?)```", page(f"docs/{name}.md"), re.S)
+    assert tomllib.loads(listed) == tomllib.loads(page(pictures["EXAMPLES"][example]))
 
 
 def test_the_office_estimate_covers_the_load_behind_its_log():
