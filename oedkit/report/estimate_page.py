@@ -100,7 +100,7 @@ def _estimate_panels(estimate: Reconstruction, frames: _Frames) -> list[Panel]:
     found = "Estimate" + " (not converged)" * (not estimate.converged)
     spread = "Standard deviation" + " (Laplace approximation)" * ("approximation" in estimate.record)
     values = Scale.holding("estimate", scene.unit, means)
-    errors = Scale("standard deviation", scene.unit, 0, stds.max())
+    errors = Scale.of_errors(scene.unit, stds.max())
     panels, when = [], _when(estimate, frames)
     for number, part in enumerate([f", {component}" for component in scene.components] or [""]):
         panels.append(Panel(_titles(found + part, when), values, means[..., number], [estimate.sensors]))

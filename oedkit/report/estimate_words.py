@@ -79,8 +79,8 @@ def sensors_table(estimate: Reconstruction, names: Sequence[str] = ()) -> list[l
         columns = {
             "readings": [*map(str, found.counts)],
             "rms residual": [f"{deviations(value)} sd" for value in found.rms],
-            "off the others by": [f"{deviations(value)} sd" for value in found.deviation],
-            "who predict it to": [
+            "when left out": [f"{deviations(value)} sd" for value in found.deviation],
+            "others predict it to": [
                 f"±{rounded(value)}" for value in np.sqrt(np.nanmean(found.by_others_std**2, axis=(0, 2)))
             ],
         }
@@ -170,12 +170,13 @@ def _totals(estimate: Reconstruction) -> list[str]:
     over_time = "" if scene.intervals is None else ", averaged over time"
     if leads_with_mean(estimate):
         kind = estimate.record["total_kind"]
-        return [f"{opening} {kind.replace('sum', 'mean')} is {means}{over_time}.", f"The total is {totals}."]
+        mean = f"{opening} {kind.replace('sum', 'mean')} is {means}{over_time}."
+        return [mean, f"The {kind} of all values is {totals}."]
     lines = [f"{opening} total is {totals}{over_time}."]
     if dimension := _dimension(estimate):
         size = f"{whole[0].measure:.4g}"
         if found := _PER_LENGTH.fullmatch(scene.unit):
-            size += f" {found['length']}{_POWERS[dimension]} (if the mesh is in {found['length']})"
+            size += f" {found['length']}{_POWERS[dimension]} (if lengths are in {found['length']})"
         lines.append(f"That is a mean of {means} over the {_MEASURES[dimension]} of {size}.")
     return lines
 

@@ -82,7 +82,7 @@ def _estimate(blank: _Blank, estimate: Reconstruction) -> Any:
     spread = magnitude(scene, scene.split(std)[peak[0]])
     pictures = (
         field_picture(scene, f"Estimate{when}", scene.split(mean)[peak[0]], sensors),
-        Picture(title, Scale("standard deviation", scene.unit, 0, spread.max()), spread, sensors),
+        Picture(title, Scale.of_errors(scene.unit, spread.max()), spread, sensors),
     )
     history = _history(scene, peak, {"estimate": mean}, std)
     return _sheet(blank, scene, pictures, _views(scene, peak[1]), history)

@@ -75,7 +75,7 @@ def std(scene: Scene, variance: Array) -> Array:
 def std_scale(results: Results) -> Scale:
     """The one scale of all maps. With scenarios, the worst one after need not be the worst one before."""
     high = max(std(results.scene, row).max() for row in (results.prior_variance, *results.variances))
-    return Scale("standard deviation", results.scene.unit, 0, high)
+    return Scale.of_errors(results.scene.unit, high)
 
 
 def rival(results: Results) -> Design:

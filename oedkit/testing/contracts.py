@@ -258,7 +258,8 @@ def trace(subject: Any, draw: Draw) -> None:
 
 def stated_error(subject: Any, draw: Draw) -> None:
     forward, factor = draw_product(draw)
-    model = MatrixModel(**{"forward": forward})
+    options: dict[str, Any] = {"forward": forward}  # An alias, which type checkers do not see.
+    model = MatrixModel(**options)
     prior = FactorPrior(model.space, factor)
     found = _instance(subject, draw).factorize(model, prior, np.random.default_rng(draw.integer(0, 99)))
     _require(

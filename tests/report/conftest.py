@@ -12,6 +12,11 @@ QUIET = ["--disable-background-networking", "--disable-component-update", "--dis
 OWN = ("data:", "blob:", "file:")
 
 
+def is_complaint(message):
+    """An error, or a warning of plotly's. Chromium's own warnings are about the machine."""
+    return message.type == "error" or message.text.startswith("WARN:")
+
+
 @pytest.fixture(scope="module")
 def browser():
     program = (
@@ -30,7 +35,7 @@ def show(browser):
     page, trouble = browser.new_context(offline=True).new_page(), []
     page.set_default_timeout(180_000)  # WebGL in software starts slowly on a busy machine.
     page.on("pageerror", trouble.append)
-    page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
+    page.on("console", lambda message: is_complaint(message) and trouble.append(message.text))
     page.on("request", lambda request: request.url.startswith(OWN) or trouble.append(request.url))
 
     def open_report(results, script=""):

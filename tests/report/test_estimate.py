@@ -70,7 +70,7 @@ def test_the_state_comes_with_its_uncertainty():
 def test_without_a_mesh_the_mean_comes_first():
     # Each value is half its reading, with the variance 1/2.
     answer = words.answer(oedkit.reconstruct(direct(np.eye(2), unit="K"), {0: 1.0, 1: -3.0}))
-    assert answer[:2] == ["The mean is -0.50 ± 0.50 K.", "The total is -1.0 ± 1.0 K."]
+    assert answer[:2] == ["The mean is -0.50 ± 0.50 K.", "The sum of all values is -1.0 ± 1.0 K."]
     assert answer[2].startswith("The estimate's peak is 0.50 ± 0.71 K at parameter 0. The true peak")
     assert answer[3].startswith("The estimate's lowest value is -1.50 ± 0.71 K at parameter 1.")
     assert "candidate 1, 2.1 standard deviations off" in answer[4]

@@ -90,7 +90,7 @@ def _bars(series: Sequence[Series], prior: float, title: str, *, gains: bool) ->
     return bar_chart([trace], [one.name for one in series], title, showlegend=False)
 
 
-def bar_trace(values: Sequence[float], colours: Sequence[str]) -> Trace:
+def bar_trace(values: Sequence[float], colours: list[str]) -> Trace:
     return {
         "type": "bar",
         "orientation": "h",
@@ -98,7 +98,7 @@ def bar_trace(values: Sequence[float], colours: Sequence[str]) -> Trace:
         "text": [rounded(value, TABLE_DIGITS) for value in values],
         "insidetextanchor": "start",
         "insidetextfont": {"color": [INK if colour == PALE else "white" for colour in colours]},
-        "marker": {"color": list(colours)},
+        "marker": {"color": colours},
         "cliponaxis": False,
         "hovertemplate": "%{x:.4~g}<extra></extra>",
     }

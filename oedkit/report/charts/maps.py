@@ -16,11 +16,12 @@ from oedkit.report.charts.solid import Pins, solid
 from oedkit.report.charts.style import (
     ARROW_LENGTH,
     ARROWS,
+    COOL,
     DIVERGING,
     INK,
     LAYOUT,
-    SEQUENTIAL,
     STACKED_BELOW,
+    WARM,
     Trace,
     axis,
     packed,
@@ -50,6 +51,13 @@ class Scale:
     low: float
     high: float
     signed: bool = False
+    ramp: tuple[str, ...] = WARM
+    """The colours of a scale that is not signed."""
+
+    @classmethod
+    def of_errors(cls, unit: str, high: float) -> "Scale":
+        """Standard deviations have colours of their own, so that no one takes them for the field."""
+        return cls("standard deviation", unit, 0, high, ramp=COOL)
 
     @classmethod
     def holding(cls, label: str, unit: str, values: Array) -> "Scale":
@@ -66,7 +74,7 @@ class Scale:
 
     @property
     def colours(self) -> Sequence[str]:
-        return DIVERGING if self.signed else SEQUENTIAL
+        return DIVERGING if self.signed else self.ramp
 
     @property
     def title(self) -> str:

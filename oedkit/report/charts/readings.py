@@ -54,9 +54,9 @@ def residual_chart(estimate: Reconstruction) -> Figure:
     """Each sensor's deviation from the fit and from the others, the worst first."""
     found = estimate.residuals
     rows = found.ranking[:MOST_BARS]
-    bars = (("from the others", found.deviation[rows], BLUE), ("from the fit", found.rms[rows], GREY))
+    bars = (("when left out", found.deviation[rows], BLUE), ("in the fit", found.rms[rows], GREY))
     traces = [
-        bar_trace(values.tolist(), colour) | {"name": name, "text": [*map(deviations, values)]}
+        bar_trace(values.tolist(), [colour] * len(rows)) | {"name": name, "text": [*map(deviations, values)]}
         for name, values, colour in bars
     ]
     line = {"color": INK, "width": 1, "dash": "dot"}

@@ -15,8 +15,9 @@ Figure = dict[str, Any]
 INK, GREY, FAINT, GROUND = "#1c2430", "#566070", "#e3e7ec", "#eceef1"
 BLUE, RED, ORANGE = "#1565c0", "#d81b60", "#ef6c00"
 LINES = (BLUE, ORANGE, "#2e7d32", "#8e24aa", "#00838f", "#6d4c41")
-# ColorBrewer's YlGnBu and PuOr (Cynthia Brewer). Neither has a sensor's red; the first prints in grey.
-SEQUENTIAL = ("#ffffd9", "#edf8b1", "#c7e9b4", "#7fcdbb", "#41b6c4", "#1d91c0", "#225ea8", "#253494")
+# YlGnBu, YlOrBr and PuOr of Cynthia Brewer's ColorBrewer. None has a sensor's red; two print in grey.
+COOL = ("#ffffd9", "#edf8b1", "#c7e9b4", "#7fcdbb", "#41b6c4", "#1d91c0", "#225ea8", "#253494")
+WARM = ("#ffffe5", "#fff7bc", "#fee391", "#fec44f", "#fe9929", "#ec7014", "#cc4c02", "#8c2d04")
 DIVERGING = (
     "#542788",
     "#8073ac",
