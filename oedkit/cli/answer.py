@@ -44,7 +44,10 @@ def print_results(results: Results) -> None:
     _print_start(loss_table(results), "losses.csv")
     print()
     if lines := comparison(results):
-        say(f"The optimizers, by {quantity(results)}:", *(f"  {line}" for line in lines))
+        say(
+            f"The optimizers, by {quantity(results)}, with ties counted as best:",
+            *(f"  {line}" for line in lines),
+        )
     if line := learnt(results):
         say(line)
 

@@ -1,7 +1,9 @@
 """How errors, notices and progress reach the terminal."""
 
+import codecs
 import sys
 import time
+import unicodedata
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -27,13 +29,25 @@ _STAGES = {
     "predict": "Predicting the state and the other readings",
     "write": "Writing the results",
 }
+# For a terminal that lacks a sign. A question mark in its place would turn µg/m³ into ?g/m?.
+_SPELLED = {"±": "+/-", "²": "^2", "³": "^3", "µ": "u", "μ": "u", "·": "*", "°": "deg", "χ": "chi"}
+
+
+def _spell_out(error: UnicodeError) -> tuple[str, int]:
+    """ASCII for what a stream cannot encode: a sign's spelling, a letter without its accent, or an escape."""
+    assert isinstance(error, UnicodeEncodeError)
+    sign = error.object[error.start]
+    bare = unicodedata.normalize("NFD", sign)[0]
+    escape = sign.encode("ascii", "backslashreplace").decode()
+    return _SPELLED.get(sign) or (bare if bare.isascii() else escape), error.start + 1
 
 
 @contextmanager
 def reporting() -> Iterator[None]:
     """Print notices as single lines, and turn bad input into a message and exit code 2."""
+    codecs.register_error("oedkit.spell_out", _spell_out)
     for stream in (sys.stdout, sys.stderr):  # A legacy code page must not turn a formula into a crash.
-        getattr(stream, "reconfigure", lambda errors: None)(errors="replace")
+        getattr(stream, "reconfigure", lambda errors: None)(errors="oedkit.spell_out")
     with warnings.catch_warnings():
         usual = warnings.showwarning
 

@@ -4,8 +4,7 @@ from typing import Any
 
 from oedkit.core.design import PROOF_TOLERANCE, Design
 from oedkit.core.errors import listing
-from oedkit.optimizers.comparison import percent
-from oedkit.report.wording import TABLE_DIGITS, amount, amounts, behind, place, quantity
+from oedkit.report.wording import TABLE_DIGITS, amount, amounts, behind, place, quantity, share
 from oedkit.study.results import Results
 
 
@@ -34,8 +33,10 @@ def conditions(results: Results, design: Design, subject: str) -> list[str]:
         worst = max(entries, key=lambda entry: entry["value"])
         dearest = max(entries, key=lambda entry: _regret(results, entry))
         cost = "In no scenario was a better layout found for it alone."
-        if _regret(results, dearest) > 0:
-            ours, best = amounts(results, dearest["value"], dearest["own_best"])
+        ours, best = amounts(results, dearest["value"], dearest["own_best"])
+        if _regret(results, dearest) > 0 and ours == best:
+            cost = "In no scenario was a noticeably better layout found for it alone."
+        elif _regret(results, dearest) > 0:
             cost = (
                 f'It gives up most in "{dearest["name"]}": {ours}, against {best} for the best layout '
                 "found for that scenario alone."
@@ -61,7 +62,9 @@ def scenario_table(results: Results, design: Design | None = None) -> list[list[
     rows = [["scenario", "weight", *columns.values(), "behind"]]
     for entry in entries:
         values = [amount(results, entry[key], TABLE_DIGITS) for key in columns]
-        rows.append([entry["name"], f"{entry['weight']:.3g}", *values, percent(_regret(results, entry))])
+        rows.append([entry["name"], f"{entry['weight']:.3g}", *values, share(_regret(results, entry))])
+    if results.record["problem"].get("combine") == "worst":  # Weights then play no part.
+        return [[name, *rest] for name, _, *rest in rows]
     return rows
 
 

@@ -6,9 +6,9 @@ from typing import Any
 
 from scipy.special import stdtrit
 
-from oedkit.core.design import PROOF_TOLERANCE, Design
-from oedkit.report.quality import WIDE_GAP
-from oedkit.report.wording import amounts, quantity, rounded
+from oedkit.core.design import Design
+from oedkit.report.quality import WIDE_GAP, beats, loses_to_random
+from oedkit.report.wording import TABLE_DIGITS, amounts, digits_apart, plus_minus, quantity, rounded
 from oedkit.study.expected import ExpectedReadings, describe
 from oedkit.study.results import Results
 
@@ -18,8 +18,8 @@ _CLEAR = 0.995
 _ENOUGH_DRAWS = 50
 # Their standard error is then too small, so that only an overwhelming difference counts.
 _OVERWHELMING = 0.99999
-# A simulated error is shown down to its standard error's first digit, but with at most so many.
-_MOST_DIGITS = 4
+# A fixed truth beyond this many typical errors of the prior is not one that the prior describes.
+_UNEXPECTED = 3
 
 
 def implied(results: Results) -> list[str]:
@@ -30,56 +30,27 @@ def implied(results: Results) -> list[str]:
 def search(results: Results, design: Design) -> list[str]:
     """Where its bound leaves doubt, what else speaks for the best design found: one paragraph, or none.
 
-    A given layout is set beside random ones in any case.
+    A given layout is set beside random ones in any case, and so is a design that loses to them.
     """
     if design.blind:
         return []
     gap, sentences = results.gap(design), []
     if gap is None or gap >= WIDE_GAP:
         sentences = [_restarts(results, design), _random(results, design)]
-    elif results.featured.optimizer == "given":
+    elif results.featured.optimizer == "given" or loses_to_random(results, design):
         sentences = [_random(results, design)]
     return [" ".join(filter(None, sentences))] if any(sentences) else []
 
 
-def reconstructions(results: Results) -> list[str]:
-    """The errors over many simulated draws. Held-out states, being real, take their place."""
-    record = results.record.get("simulation")
-    if not record or results.validation or results.featured.blind or not record["budget"]:
-        return []
-    errors, scale, unit = record["errors"], 1.0, f" {results.error_unit}".rstrip()
-    if size := record["truth_size"]:  # It need not be of the prior's size, which the typical error is about.
-        scale, unit = 100 / size, "% of it"
-    if "given" in errors:
-        own, whose, other, rival = errors["given"], " with your layout", errors["optimized"], "the best found"
-        lead, doubt = -own["excess"], own["excess_standard_error"]
-    else:
-        own, whose, other, rival = errors["optimized"], "", errors["random"], "the best random layout"
-        lead, doubt = other["excess"], other["excess_standard_error"]
-    verdict = _verdict(lead, doubt, record["draws"])
-    theirs = _estimate(other, scale) + "%" * bool(size)
-    against = f"; with {rival}, {theirs} ({verdict})" if lead else ""
-    return [f"{_draws(results, record)}, the error{whose} is {_estimate(own, scale)}{unit}{against}."]
-
-
-def _verdict(lead: float, doubt: float, draws: int) -> str:
-    """On a rival that is behind by `lead`. `doubt` is the standard error of that paired difference."""
-    enough = draws >= _ENOUGH_DRAWS
-    if abs(lead) > stdtrit(draws - 1, _CLEAR if enough else _OVERWHELMING) * doubt:
-        return f"{'worse' if lead > 0 else 'better'} on the same draws"
-    return "no clear difference on the same draws" if enough else "too few draws to rank them"
-
-
 def _restarts(results: Results, design: Design) -> str:
-    tied = [d for d in results if d.budget == design.budget and not _beats(design.value, d.value)]
-    restarts = sum(d.details.get("restarts", 0) for d in tied)
-    agree = sum(d.details.get("restarts_at_best", 0) for d in tied)
+    tied = [d for d in results if d.budget == design.budget and not beats(design.value, d.value)]
+    # A plugin's details may have "restarts" too, without saying where they ended.
+    counted = [d.details for d in tied if "restarts_at_best" in d.details]
+    restarts, agree = (sum(each.get(key, 0) for each in counted) for key in ("restarts", "restarts_at_best"))
     if not restarts:
         return ""
-    searches = f"Of {restarts:,} restart{'s' * (restarts > 1)} of the search"
-    if not agree:
-        return f"{searches}, none reached the best value found."
-    return f"{searches}, {agree:,} ended at the best value found."
+    ended = f"{agree:,} ended at" if agree else "none reached"
+    return f"Of {restarts:,} restart{'s' * (restarts > 1)} of the search, {ended} its best value."
 
 
 def _random(results: Results, design: Design) -> str:
@@ -87,36 +58,68 @@ def _random(results: Results, design: Design) -> str:
     # Held-out states have a random layout of their own, whose figure rests on no promise.
     if not entry or entry["budget"] != design.budget or entry["draws"] < 2 or results.validation:
         return ""
-    values = list(dict.fromkeys([entry["median"], entry["best"], design.value]))
-    spelled = dict(zip(values, amounts(results, *values), strict=True))
+    own = results.recommended
+    ours, best, median = amounts(results, own.value, entry["best"], entry["median"], least=TABLE_DIGITS)
     verb = {"typical error": "leaves", "information": "gains"}.get(quantity(results), "has the value")
-    sentence = (
-        f"A typical random layout {verb} {spelled[entry['median']]}, "
-        f"and the best of {entry['draws']:,} {verb} {spelled[entry['best']]}."
+    words = (
+        f"{'Your' if own.optimizer == 'given' else 'This'} layout {verb} {ours}, the best of "
+        f"{entry['draws']:,} random ones {best}, and a typical one {median}."
     )
-    if _beats(entry["best"], design.value):
-        return f"{sentence} That beats the search, so try a stronger optimizer, such as `auto`."
-    return sentence
+    if loses_to_random(results, design):
+        return f"{words} Chance beats the search, so try a stronger optimizer or give it more time."
+    return words
 
 
-def _beats(value: float, other: float) -> bool:
-    return value < other - PROOF_TOLERANCE * abs(other)
+def reconstructions(results: Results) -> list[str]:
+    """The errors over many simulated draws. Held-out states, being real, take their place."""
+    record = results.record.get("simulation")
+    if not record or results.validation or results.featured.blind or not record["budget"]:
+        return []
+    errors, size = record["errors"], record["truth_size"]
+    if "given" in errors:
+        own, whose, other, rival = errors["given"], " with your layout", errors["optimized"], "the best found"
+        lead, doubt = -own["excess"], own["excess_standard_error"]
+    else:
+        own, whose, rival = errors["optimized"], "", "the best random layout"
+        other = errors.get("random", own)
+        lead, doubt = other["excess"], other["excess_standard_error"]
+    clear = abs(lead) > _margin(record["draws"]) * doubt
+    digits = digits_apart(own["error"], other["error"] if clear else own["error"], least=_known_digits(own))
+    found = f"is {plus_minus(results, own['error'], digits)}"
+    if rounded(own["error"] + own["standard_error"], digits) != rounded(own["error"], digits):
+        found += f" (give or take {rounded(own['standard_error'], 1)})"
+    if size is not None:
+        found += f", against ±{rounded(size, digits)} without sensors"
+    words = f"{_draws(results, record)}, the typical error{whose} {found}."
+    if lead:
+        verdict = "no clear difference" if record["draws"] >= _ENOUGH_DRAWS else "too few draws to rank them"
+        verdict = f"{'worse' if lead > 0 else 'better'} on the same draws" if clear else verdict
+        words += f" With {rival} it is ±{rounded(other['error'], digits)}: {verdict}."
+    return [_truth(results, size) + words]
+
+
+def _margin(draws: int) -> float:
+    """From how many standard errors on a paired difference counts."""
+    return float(stdtrit(draws - 1, _CLEAR if draws >= _ENOUGH_DRAWS else _OVERWHELMING))
+
+
+def _known_digits(entry: Mapping[str, float]) -> int:
+    """Three digits where the standard error leaves the third some meaning, and else two."""
+    error, doubt = entry["error"], entry["standard_error"]
+    coarse = error and doubt and math.floor(math.log10(error)) - math.floor(math.log10(doubt)) < 2
+    return TABLE_DIGITS - bool(coarse)
+
+
+def _truth(results: Results, size: float | None) -> str:
+    """Why the figures for a fixed truth are not those of the headline."""
+    if size is None:
+        return ""
+    large = size > _UNEXPECTED * (results.prior_typical_error or math.inf)
+    return f"The study's `[truth]` is a separate test{', far larger than the prior expects' * large}. "
 
 
 def _draws(results: Results, record: Mapping[str, Any]) -> str:
-    words = f"In {record['draws']} simulated reconstructions"
-    words += " of the study's truth" * (record["truth_size"] is not None)
+    words = f"In {record['draws']} simulated reconstructions" + " of it" * (record["truth_size"] is not None)
     words += f' in the scenario "{record["scenario"]}"' if "scenario" in record else ""
     words += " with no sensor lost" * ("failures" in results.record)
     return words + (f" ({record['left_out']} more failed)" if record["left_out"] else "")
-
-
-def _estimate(entry: Mapping[str, float], scale: float) -> str:
-    """An error and its standard error, which is rounded up where it lies below the last digit."""
-    error, doubt = scale * entry["error"], scale * entry["standard_error"]
-    if not error:
-        return "0"
-    first = math.floor(math.log10(error))
-    doubt = float(f"{max(doubt, 10.0 ** (first + 1 - _MOST_DIGITS)):.0e}")
-    digits = 1 + first - math.floor(math.log10(doubt))
-    return f"{rounded(error, max(digits, 1))} ± {rounded(doubt, 1)}"

@@ -45,7 +45,7 @@ class Layouts:
     @classmethod
     def _at(cls, results: Results, budgets: Sequence[int], optimizers: Sequence[str]) -> "Layouts":
         if (given := results.featured).optimizer == "given":
-            choices = {"your layout": [given], "best found": [rival(results)]}
+            choices = {"your layout": [given], "best found": [results.best_found(given.budget)]}
         else:
             best = [results.best(budget) for budget in budgets]
             own = {(design.optimizer, design.budget): design for design in results}
@@ -76,11 +76,6 @@ def std_scale(results: Results) -> Scale:
     """The one scale of all maps. With scenarios, the worst one after need not be the worst one before."""
     high = max(std(results.scene, row).max() for row in (results.prior_variance, *results.variances))
     return Scale.of_errors(results.scene.unit, high)
-
-
-def rival(results: Results) -> Design:
-    """The best layout found beside a given one."""
-    return min((design for design in results if design.optimizer != "given"), key=lambda design: design.value)
 
 
 def title(results: Results, design: Design) -> str:

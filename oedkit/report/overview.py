@@ -3,8 +3,17 @@
 from collections.abc import Sequence
 
 from oedkit.core.design import PROOF_TOLERANCE
-from oedkit.optimizers.comparison import percent
-from oedkit.report.wording import TABLE_DIGITS, amount, at_most, behind, place, plus_minus, quantity, removed
+from oedkit.report.wording import (
+    TABLE_DIGITS,
+    amount,
+    at_most,
+    behind,
+    place,
+    plus_minus,
+    quantity,
+    removed,
+    share,
+)
 from oedkit.study.results import Results
 
 
@@ -47,14 +56,14 @@ def telling_budgets(results: Results, most: int) -> list[int]:
 def loss_table(results: Results) -> list[list[str]]:
     """A header and a row for each sensor of an evaluated layout, the most needed first; else nothing."""
     given = results.featured
-    if not (without := given.details.get("value_without")):
+    if given.blind or not (without := given.details.get("value_without")):
         return []
     what = "promised " * results.promise_overruled + quantity(results)
     return [["your sensor", f"{what} without it", "worse by"]] + [
         [
             place(results, sensor),
             amount(results, value, TABLE_DIGITS),
-            percent(max(behind(results, value, given.value), 0)),
+            share(max(behind(results, value, given.value), 0)),
         ]
         for value, sensor in sorted(zip(without, given.sensors, strict=True), reverse=True)
     ]
@@ -64,7 +73,7 @@ def comparison(results: Results) -> list[str]:
     """A line for each optimizer, on how it did beside the others; nothing if there is only one."""
     found = [design for design in results if design.optimizer != "given"]
     names = list(dict.fromkeys(design.optimizer for design in found))
-    if len(names) < 2 or results.featured.blind:
+    if len(names) < 2 or results.featured.blind or results.budgets == [0]:
         return []
     best = {k: min(d.value for d in found if d.budget == k) for k in {design.budget for design in found}}
     lines = []
@@ -72,12 +81,17 @@ def comparison(results: Results) -> list[str]:
         own = [design for design in found if design.optimizer == name]
         lags = [behind(results, design.value, best[design.budget]) for design in own]
         wins, lag = sum(lag <= PROOF_TOLERANCE for lag in lags), at_most(max(lags))
-        if wins == len(own):
-            outcome = "best" if wins == 1 else "best at every budget"
-        elif len(own) == 1:
-            outcome = f"{lag} behind"
+        if len(best) == 1:
+            outcome = "best" if wins else f"{lag} worse than the best"
+        elif wins == len(best):
+            outcome = "best at every budget"
+        elif wins:
+            outcome = f"best at {wins} of {len(best)} budgets" + f", else up to {lag} worse" * (
+                wins < len(own)
+            )
         else:
-            outcome = f"best at {wins} of {len(own)} budgets, " * bool(wins) + f"at most {lag} behind"
-        draws = f", {own[-1].details['draws']} draws" if "draws" in own[-1].details else ""
-        lines.append(f"{name}: {outcome} ({sum(design.seconds for design in own):.2f} s{draws}).")
+            outcome = f"up to {lag} worse than the best"
+        draws = max(design.details.get("draws", 0) for design in own) if name == "random" else 0
+        label = f"{name}, the best of {draws:,} draws" if draws > 1 else name
+        lines.append(f"{label}: {outcome} ({sum(design.seconds for design in own):.2f} s).")
     return lines

@@ -71,7 +71,7 @@ def _layouts(results: Results) -> dict[str, Any]:
             scale,
             after,
             [design.sensors for design in shown.designs],
-            rivals=layouts.rival(results).sensors if compared else (),
+            rivals=results.best_found(results.featured.budget).sensors if compared else (),
             rivals_name="best layout found",
         ),
     ]

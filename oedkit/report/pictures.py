@@ -41,7 +41,7 @@ def before_and_after(results: Results, design: Design) -> tuple[Picture, Picture
     values = layouts.std(scene, results.variance(design))
     after = Picture(layouts.title(results, design), scale, values, design.sensors)
     if design.optimizer == "given":
-        best = layouts.rival(results)
+        best = results.best_found(results.featured.budget)
         name = f"best layout found{layouts.error_suffix(results, results.typical_error(best))}"
         after = attrs.evolve(after, rivals=best.sensors, rivals_name=name)
     return before, after

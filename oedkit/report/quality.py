@@ -6,52 +6,77 @@ import attrs
 
 from oedkit.core.design import PROOF_TOLERANCE, Design
 from oedkit.optimizers.comparison import percent
-from oedkit.report.wording import amount, at_most, count, plus_minus, quantity, rounded
+from oedkit.report.wording import (
+    TABLE_DIGITS,
+    amount,
+    at_most,
+    behind,
+    count,
+    plus_minus,
+    quantity,
+    rounded,
+    sentence,
+)
 from oedkit.study.results import Results
 from oedkit.validation.heldout import HeldOut
 
 WIDE_GAP = 0.1
 """From this gap on, the bound alone does not show that a layout is good enough."""
+# A random layout that leads by less than this share is no reason to search again.
+_NOTICEABLE = 0.01
 
 
 def optimality(results: Results, design: Design, subject: str) -> str:
     """What the bound says of a design that an optimizer found. `subject` names it, as in "this layout"."""
-    gap, bound, layout = (
-        results.gap(design),
-        results.bound(design.budget),
-        f"layout of {count(design.budget)}",
-    )
+    gap, bound = results.gap(design), results.bound(design.budget)
+    layout = f"layout of {count(design.budget)}"
     if bound is None and not results.record["study"].get("design", {}).get("bounds", True):
         return f"Bounds were skipped (`bounds = false`), so how far {subject} is from optimal is not known."
     if gap is None or bound is None:
         return f"No bound is known, so {subject} may not be optimal."
     if design.budget and results.is_optimal(attrs.evolve(design, value=results.prior_value)):
         return (  # Placing no sensor would pass the same proof.
-            f"The readings are too faint to matter: no {layout} lowers the criterion "
+            f"The readings are too faint to matter: no allowed {layout} lowers the criterion "
             f"by more than {PROOF_TOLERANCE:.0e} of it."
         )
     by = "Going by the promise, " * results.promise_overruled
     if results.is_optimal(design):
-        return _sentence(f"{by}{subject} is proved optimal: no allowed {layout} does better.")
-    share = 1 - math.sqrt(max(1 - gap, 0)) if quantity(results) == "typical error" else gap
+        return sentence(f"{by}{subject} is proved optimal: no allowed {layout} does better.")
     if gap < WIDE_GAP:
-        return _sentence(f"{by}{subject} is proved to be within {at_most(share)} of the best conceivable.")
-    if quantity(results) == "typical error" and bound <= 0:
+        near = at_most(max(behind(results, design.worst_value, bound), 0))
+        size = f" for {count(design.budget)}" * bool(results.question)
+        return sentence(f"{by}{subject} is proved to be within {near} of the best conceivable{size}.")
+    if not (ruled_out := limit(results, bound)):
         return f"The bound is too loose to say how far {subject} is from optimal."
-    return _sentence(
-        f"{by}no allowed {layout} can {limit(results, bound)}, so {subject} could improve by at most "
-        f"{at_most(share)}. A wide gap usually means a loose bound, not a poor layout."
+    room = at_most(-behind(results, bound, design.worst_value))
+    searched = not results.interrupted and not loses_to_random(results, design)
+    return sentence(
+        f"{by}no allowed {layout} can {ruled_out}, so {subject}, at "
+        f"{amount(results, design.value, TABLE_DIGITS)}, could improve by at most {room}."
+        + " Such a gap usually means a loose bound, not a poor layout."
+        * searched
     )
 
 
+def beats(value: float, other: float) -> bool:
+    """Whether a value of the criterion is better than another by more than round-off."""
+    return value < other - PROOF_TOLERANCE * abs(other)
+
+
+def loses_to_random(results: Results, design: Design) -> bool:
+    """Whether the best random layout of its size is noticeably better than this design."""
+    entry = results.record.get("random_layouts")
+    if not entry or entry["budget"] != design.budget:
+        return False
+    return behind(results, design.value, entry["best"]) > _NOTICEABLE
+
+
 def limit(results: Results, bound: float) -> str:
-    """What a lower bound rules out, as words that follow "no layout can"."""
+    """What a lower bound rules out, as words that follow "no layout can"; empty if nothing."""
+    if not math.isfinite(bound) or (quantity(results) == "typical error" and bound <= 0):
+        return ""
     verb = "gain more than" if quantity(results) == "information" else "get below"
-    return f"{verb} {amount(results, bound, down=True)}"
-
-
-def _sentence(text: str) -> str:
-    return text[0].upper() + text[1:]
+    return f"{verb} {amount(results, bound, TABLE_DIGITS, down=True)}"
 
 
 def promise(results: Results, held: HeldOut, subject: str) -> str:
@@ -70,7 +95,7 @@ def promise(results: Results, held: HeldOut, subject: str) -> str:
     return (
         f"The promise {verdict} for {subject}: on held-out states {found}, against {promised} promised "
         f"and {random} for a random layout. Of the errors, {percent(held.coverage)} lie within two standard "
-        "deviations."
+        "deviations, as about 95% should."
     )
 
 

@@ -43,22 +43,18 @@ def measure(results: Results) -> tuple[str, Callable[[float], float]]:
     return f"criterion {results.record['problem']['criterion']}", float
 
 
-def _best_found(results: Results) -> dict[int, Design]:
-    found = attrs.evolve(results, designs=[design for design in results if design.optimizer != "given"])
-    return {budget: found.best(budget) for budget in found.budgets}
-
-
 def _layouts(results: Results, size: Callable[[Design], float]) -> list[Series]:
     """The best layouts found, after the user's if there is one."""
     given = {design.budget: size(design) for design in results if design.optimizer == "given"}
-    best = {budget: size(design) for budget, design in _best_found(results).items()}
+    best = {budget: size(results.best_found(budget)) for budget in results.budgets}
     return [Series("your layout", RED, given), Series("best found", BLUE, best)]
 
 
 def criterion_curves(results: Results) -> Curves:
     """The best layouts between random ones and the bound."""
     title, size = measure(results)
-    spreads = {design.budget: design.details["spread"] for design in results if "spread" in design.details}
+    random = (design for design in results if design.optimizer == "random" and "spread" in design.details)
+    spreads = {design.budget: design.details["spread"] for design in random}
     medians = {budget: size(spread["median"]) for budget, spread in spreads.items()}
     spans = {budget: (size(spread["min"]), size(spread["max"])) for budget, spread in spreads.items()}
     if drawn := results.record.get("random_layouts"):

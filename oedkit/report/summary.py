@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from itertools import pairwise
 from typing import Any
 
-from oedkit.core.design import PROOF_TOLERANCE, Design
+from oedkit.core.design import Design
 from oedkit.core.errors import listing
 from oedkit.optimizers.comparison import BLIND, is_uncertain, percent
 from oedkit.report import evidence, quality
@@ -12,7 +12,6 @@ from oedkit.report.conditions import conditions, meaning
 from oedkit.report.wording import (
     amount,
     amounts,
-    behind,
     count,
     digits_apart,
     place,
@@ -26,6 +25,8 @@ from oedkit.study.results import Results
 
 # More places than this are better read from the map or from sensors.csv.
 _PLACES = 8
+# A gain over a longer step than this factor in the budget may have ended anywhere along it.
+_LONGEST_STEP = 4
 _FOUND = "the best layout found"
 _ERRORS = {
     "unknown": "the typical error",
@@ -76,11 +77,12 @@ def _recommendation(results: Results, design: Design) -> list[str]:
 
 def _evaluation(results: Results, given: Design) -> list[str]:
     """The user's layout beside the best one found. Each sentence names the one that it is about."""
-    best = min((design for design in results if design is not given), key=lambda design: design.value)
+    best = results.best_found(given.budget)
+    leads = given.lower_bound is not None and not quality.beats(best.value, given.value)
     paragraphs = [
         _change(results, given, f"your {count(given.budget)}"),
         _rival(results, given, best),
-        quality.optimality(results, best, "your layout" if best.sensors == given.sensors else _FOUND),
+        quality.optimality(results, *((given, "your layout") if leads else (best, _FOUND))),
     ]
     if given.lower_bound is None and results.bound(given.budget) is not None:
         why = (
@@ -134,7 +136,7 @@ def _question(results: Results) -> str:
     """The answer to a target or to a sum to spend; empty where budgets were given."""
     question = results.question
     if "target" in question:
-        goal = f"leave at most {percent(question['target'])} of the variance"
+        goal = f"leave at most {100 * question['target']:g}% of the variance"
         if "promised_budget" in question:
             promise = f"The prior promises it with {question['promised_budget']}."
             if not question["reached"]:
@@ -142,14 +144,14 @@ def _question(results: Results) -> str:
             return f"It takes about {count(question['budget'])} to {goal} on held-out states. {promise}"
         if not question["reached"]:
             return f"No layout found so far can {goal}."
-        proof = "fewer are proved not to be enough" if question["proved"] else "fewer are not ruled out"
-        return f"It takes {count(question['budget'])} to {goal}; {proof}."
+        proof = "; fewer are proved not to be enough" if question["proved"] else "; fewer are not ruled out"
+        return f"It takes {count(question['budget'])} to {goal}{proof * bool(question['budget'])}."
     if "total_cost" in question:
-        spending = f"way to spend {question['total_cost']:g} is on {count(question['budget'])}"
+        spending = f"way to spend {question['total_cost']:,.12g} is on {count(question['budget'])}"
         if question["proved"]:
             return f"The best {spending}."
         limit = quality.limit(results, question["lower_bound"])
-        return f"The best known {spending}; no number that it buys can {limit}."
+        return f"The best known {spending}{f'; no layout within that sum can {limit}' * bool(limit)}."
     return ""
 
 
@@ -158,23 +160,33 @@ def _returns(results: Results) -> list[str]:
     errors, prior = results.error_curve, results.quoted_error(0)
     if len(errors) < 2 or not prior:
         return []
-    most, digits = max(errors), _digits(results)
+    most, halves, digits = max(errors), doubled(errors), _digits(results)
+
+    def error(budget: int) -> str:
+        return plus_minus(results, errors[budget], digits)
+
     if (knee := results.knee) is not None:
         fewer = max((budget for budget in errors if budget < knee), default=0)
         untried = f"between {fewer} and {knee}" if fewer else f"below {knee}"
-        return [
+        words = (
             f"More sensors stop paying at {knee}: beyond that, the error falls by under {WORTH_DOUBLING:.0%} "
-            f"for each doubling. Even {most} reach only {plus_minus(results, errors[most], digits)}, and "
-            f"remove {removed(prior, errors[most])}."
-            + f" No budget {untried} was tried."
-            * (fewer < knee - 1)
-        ]
-    if not (halves := doubled(errors)):
+            f"a doubling on average. Even {most} reach only {error(most)}, and remove "
+            f"{removed(prior, errors[most])}."
+        )
+        return [words + f" No budget {untried} was tried." * (fewer < knee - 1)]
+    # Costs, distances, a criterion that is no variance and held-out states can each make the curve rise.
+    lowest = min(errors, key=errors.__getitem__)
+    if error(lowest) != error(most):
+        return [f"Fewer sensors do better: {lowest} would leave {error(lowest)}."]
+    if not halves:
         return ["These budgets are too close together to show where more sensors stop paying."]
-    if errors[most] >= min(errors[halves[-1]], prior):
+    if errors[most] >= prior or error(halves[-1]) == error(most):
         return []
-    half = f"{halves[-1]} would leave {plus_minus(results, errors[halves[-1]], digits)}"
-    return [f"More sensors still pay: {half}. Larger budgets would show where that ends."]
+    half = f"{halves[-1]} would leave {error(halves[-1])}"
+    if most > _LONGEST_STEP * halves[-1]:
+        return [f"These budgets are too far apart to show where more sensors stop paying: {half}."]
+    further = " Larger budgets would show where that ends." * (most < results.scene.candidates.count)
+    return [f"More sensors still pay: {half}.{further}"]
 
 
 def _digits(results: Results) -> int:
@@ -202,18 +214,16 @@ def _rival(results: Results, given: Design, best: Design) -> str:
     if best.sensors == given.sensors:
         return f"Your layout is also {_FOUND} of that size."
     ours, theirs = amounts(results, given.value, best.value)
-    lead, held = behind(results, given.value, best.value), results.held_out(given.budget)
+    where, lead, held = "", given.value - best.value, results.held_out(given.budget)
     if results.promise_overruled and held and held.optimized_value is not None:
         errors = [results.held_out_error(square) for square in (held.value, held.optimized_value)]
         if errors[0] is not None and errors[1] is not None:
             digits = digits_apart(errors[0], errors[1])
             ours, theirs = (plus_minus(results, error or 0.0, digits) for error in errors)
-            theirs, lead = f"{theirs} on held-out states", errors[0] - errors[1]
-    verdict = f"{'better' if lead > 0 else 'worse'} than your {ours}"
-    if abs(given.value - best.value) <= PROOF_TOLERANCE * abs(best.value):
-        verdict = "as yours does"
+            where, lead = " on held-out states", errors[0] - errors[1]
+    verdict = "as yours does" if ours == theirs else f"{'better' if lead > 0 else 'worse'} than your {ours}"
     return (
-        f"{_FOUND.capitalize()} of that size reaches {theirs}, {verdict}. "
+        f"{_FOUND.capitalize()} of that size reaches {theirs}{where}, {verdict}. "
         f"It has {'its sensor' if best.budget == 1 else 'its sensors'} at {_places(results, best)}."
     )
 
@@ -225,12 +235,13 @@ def _losses(results: Results, given: Design) -> list[str]:
     (lowest, least), (highest, most) = losses[0], losses[-1]
     worst, mildest = amounts(results, highest, lowest)
     what = "promised " * results.promise_overruled + quantity(results)
-    return [
+    words = (
         f"Of your sensors, the one at {place(results, most)} matters most: without it the {what} is {worst}. "
         f"The one at {place(results, least)} matters least: without it, {mildest}."
-        + " In both figures, the sensors that are left may still fail."
-        * ("failures" in results.record)
-    ]
+    )
+    if worst == mildest:
+        words = f"Your sensors matter alike: without any one of them the {what} is {worst}."
+    return [words + " Failures among the rest are allowed for." * ("failures" in results.record)]
 
 
 def learnt(results: Results) -> str:

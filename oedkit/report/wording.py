@@ -15,7 +15,12 @@ _DIGITS, _MOST_DIGITS = 2, 5
 # No choice of layout turns on a smaller share than this.
 _FINEST = 1e-4
 TABLE_DIGITS = 3
-"""One more than in a sentence, so that neighbouring rows differ."""
+"""One more than in a headline, for figures that stand beside others."""
+
+
+def sentence(text: str) -> str:
+    """The text with a capital. `str.capitalize` would also lower a unit or a name."""
+    return text[0].upper() + text[1:]
 
 
 def count(number: int) -> str:
@@ -34,14 +39,10 @@ def rounded(number: float, digits: int = _DIGITS, *, down: bool = False) -> str:
     return f"{float(short):.{digits - 1}e}"
 
 
-def digits_apart(*numbers: float) -> int:
-    """The fewest digits at which these numbers all look different, if a few are enough."""
-    enough = (
-        digits
-        for digits in range(_DIGITS, _MOST_DIGITS + 1)
-        if len({rounded(number, digits) for number in numbers}) == len(numbers)
-    )
-    return next(enough, _DIGITS)
+def digits_apart(*numbers: float, least: int = _DIGITS) -> int:
+    """The fewest digits that tell these numbers apart, as far as a few digits can."""
+    choices = range(least, max(least, _MOST_DIGITS) + 1)
+    return max(choices, key=lambda digits: len({rounded(number, digits) for number in numbers}))
 
 
 def plus_minus(results: Results, error: float, digits: int = _DIGITS, *, down: bool = False) -> str:
@@ -60,13 +61,14 @@ def amount(results: Results, value: float, digits: int = _DIGITS, *, down: bool 
     """A value of the criterion in the plainest terms that it has. `down` is for a lower bound on it."""
     if (error := results.typical_error(value)) is not None:
         return plus_minus(results, error, digits, down=down)
-    number = rounded(value, digits + 2, down=down)
-    return f"{number.removeprefix('-')} nats" if quantity(results) == "information" else number
+    if quantity(results) == "information":  # The value is minus the information, which is never negative.
+        return f"{rounded(min(value, 0), digits + 2, down=down).removeprefix('-')} nats"
+    return rounded(value, digits + 2, down=down)
 
 
-def amounts(results: Results, *values: float) -> list[str]:
+def amounts(results: Results, *values: float, least: int = _DIGITS) -> list[str]:
     """The `amount` of each value, with the digits that tell them apart."""
-    digits = digits_apart(*(_size(results, value) for value in values))
+    digits = digits_apart(*(_size(results, value) for value in values), least=least)
     return [amount(results, value, digits) for value in values]
 
 
@@ -81,10 +83,15 @@ def at_most(fraction: float) -> str:
     return percent(fraction, up=True) if fraction > _FINEST else f"{_FINEST:.2%}"
 
 
+def share(fraction: float) -> str:
+    """A fraction as a percentage, without a trail of zeros where it is tiny."""
+    return f"under {_FINEST:.2%}" if 0 < fraction < _FINEST else percent(fraction)
+
+
 def removed(before: float, after: float) -> str:
     """The share of the variance that is gone, from two typical errors. Only all of it is 100%."""
-    share = 1 - (after / before) ** 2 if before else 0.0
-    return "over 99.9%" if after and percent(share) == "100.0%" else percent(share)
+    gone = share(1 - (after / before) ** 2 if before else 0.0)
+    return "over 99.9%" if after and gone == "100.0%" else gone
 
 
 def _size(results: Results, value: float) -> float:

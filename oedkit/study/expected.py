@@ -188,9 +188,12 @@ def _sentence(entries: Sequence[ExpectedReadings], where: str) -> str:
     digits = min(max(math.floor(math.log10(size or step)) - place, 3), _MOST_DIGITS)
     means = _between([round(end, -place) + 0.0 for end in mean], digits)
     means = f"of {means}" if " to " in means else f"around {means}"
-    most = f"{'' if len({_number(end, 2) for end in spread}) == 1 else 'up to '}±{_number(spread[1], 2)}"
+    most = f"{'' if len({_number(end, 2) for end in spread}) == 1 else 'up to '}{_number(spread[1], 2)}"
     readings = f"{entries[0].kind} readings".lstrip()
-    return f"The study implies {readings} {means}{where}, varying by {most}; noise ±{_between(noise, 2)}."
+    return (
+        f"The study implies {readings} {means}{where}, with a standard deviation of {most}, "
+        f"against {_between(noise, 2)} for the noise."
+    )
 
 
 def _between(span: Sequence[float], digits: int) -> str:

@@ -179,6 +179,11 @@ class Results(Comparison):
         """The layout that was evaluated, or else the best design."""
         return next((design for design in self if design.optimizer == "given"), None) or self.best()
 
+    def best_found(self, budget: int) -> Design:
+        """The best design of a budget that an optimizer found, which an evaluated layout is set beside."""
+        found = [design for design in self if design.optimizer != "given"]
+        return Comparison(found, self.prior_value).best(budget)
+
     def held_out(self, budget: int) -> HeldOut | None:
         """The entry of `validation` for a budget, if there is one."""
         return next((entry for entry in self.validation if entry.budget == budget), None)

@@ -29,8 +29,8 @@ _DRAWS = 200
 _ENTRIES = 500_000
 # but at least so many, from which a standard error can still be told. A nonlinear model gets these.
 _FEWEST_DRAWS = 20
-# Its draws end early after this many Gauss-Newton steps in all, each of which linearizes the model,
-_STEPS = 60
+# Its draws end early after this many Gauss-Newton steps for each layout. Each linearizes the model,
+_STEPS = 30
 # but not before this many, which is also the fewest that are reported.
 _FEWEST_FITS = 5
 # These fits stop this many posterior standard deviations short, which changes their errors by under 1%.
@@ -70,11 +70,10 @@ def with_simulations(job: Job, stated: Stated, results: Results, *, pictures: bo
     return attrs.evolve(results, record=record | job.record(), reconstructions=fields)
 
 
-def _rivals(found: Comparison, random: Mapping[str, Any]) -> Layouts:
+def _rivals(results: Results, random: Mapping[str, Any]) -> Layouts:
     """The best layout that was found, the best of these random ones, and the given one if there is one."""
-    searched = attrs.evolve(found, designs=[design for design in found if design.optimizer != "given"])
-    given = {design.optimizer: design.sensors for design in found if design.optimizer == "given"}
-    return {"optimized": searched.best(random["budget"]).sensors, "random": random["sensors"], **given}
+    given = {design.optimizer: design.sensors for design in results if design.optimizer == "given"}
+    return {"optimized": results.best_found(random["budget"]).sensors, "random": random["sensors"], **given}
 
 
 def _random_layouts(job: Job, stated: Stated, found: Comparison, budget: int) -> dict[str, Any]:
@@ -105,6 +104,8 @@ def _many_draws(
     experiment: Experiment, layouts: Layouts, truth: Array | None, measure: Measure
 ) -> dict[str, Any]:
     """Each layout's root-mean-square error. All meet the same unknowns and the same noise."""
+    if experiment.nonlinear is not None:  # Fits are dear, and too few to tell a good random layout apart.
+        layouts = {key: sensors for key, sensors in layouts.items() if key != "random"}
     distinct = list(dict.fromkeys(map(tuple, layouts.values())))
     reconstruct = _linear if experiment.nonlinear is None else _nonlinear
     errors, left_out = reconstruct(experiment, distinct, truth)
@@ -114,11 +115,12 @@ def _many_draws(
         return measure.seen(rows, np.ones(rows.shape, bool)).sum(1) / extent
 
     squares = [mean_squares(each) for each in errors]
+    offset = None if truth is None else truth - experiment.prior.checked_mean()
     own = {key: squares[distinct.index(tuple(sensors))] for key, sensors in layouts.items()}
     return {
         "draws": len(squares[0]),
         "left_out": left_out,
-        "truth_size": None if truth is None else math.sqrt(mean_squares(truth[None])[0]),
+        "truth_size": None if offset is None else math.sqrt(mean_squares(offset[None])[0]),
         "errors": {key: _statistics(each, own["optimized"]) for key, each in own.items()},
     }
 
@@ -186,7 +188,7 @@ def _fits(experiment: Experiment, layouts: Sequence[Sequence[int]], truth: Array
     steps = left_out = 0
     assert experiment.nonlinear is not None
     for draw in range(_FEWEST_DRAWS):
-        if steps >= _STEPS and draw >= _FEWEST_FITS:
+        if steps >= _STEPS * len(layouts) and draw >= _FEWEST_FITS:
             break
         rng = np.random.default_rng([experiment.seed, 0, 6, draw])
         unknown = experiment.prior.sample(seed=rng)[:, 0] if truth is None else truth

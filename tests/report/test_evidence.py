@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import attrs
+import numpy as np
 import pytest
 from support import normal
 
@@ -39,8 +40,9 @@ def simulated(results, **changes):
 
 
 def test_a_wide_gap_gets_the_restarts_and_the_random_layouts(results):
-    random = "A typical random layout leaves ±6.0 kg/s, and the best of 200 leaves ±5.5 kg/s."
-    restarts = "Of 40 restarts of the search, 12 ended at the best value found."
+    random = "This layout leaves ±5.00 kg/s, the best of 200 random ones ±5.50 kg/s, "
+    random += "and a typical one ±6.00 kg/s."
+    restarts = "Of 40 restarts of the search, 12 ended at its best value."
     assert searched(results, restarts=40, restarts_at_best=12) == f"{restarts} {random}"
     assert searched(results, bound=None, restarts=40, restarts_at_best=12) == f"{restarts} {random}"
     assert searched(results) == random
@@ -49,34 +51,47 @@ def test_a_wide_gap_gets_the_restarts_and_the_random_layouts(results):
 
 
 def test_a_random_layout_that_beats_the_search_is_not_kept_quiet(results):
-    assert "That beats the search" in searched(results, random=(144.0, 81.0))
+    assert "Chance beats the search" in searched(results, random=(144.0, 81.0))
+    assert "Chance beats the search" in searched(results, bound=92.0, random=(144.0, 95.0))
+    assert not searched(results, bound=92.0, random=(144.0, 99.9))
+
+
+def test_a_plugin_may_use_the_same_words_in_its_details(results):
+    assert "restarts" not in searched(results, restarts=40)
+    own = attrs.evolve(results.best(), optimizer="own", details={"spread": 0.3, "draws": "many"})
+    page = report_html(attrs.evolve(results, designs=[*results, own], **doubled_fields(results))).decode()
+    assert "own: best (" in page
+
+
+def doubled_fields(results):
+    return {key: np.concatenate([getattr(results, key)] * 2) for key in ("variances", "typical_errors")}
 
 
 def test_information_is_gained_and_no_choice_has_no_random_layouts():
     results = oedkit.evaluate(TABLES, [0, 1, 2], {"design.criterion": "D"})
-    assert "nats, and the best of 200 gains" in evidence.search(results, results.best())[0]
+    assert evidence.search(results, results.best())[0].startswith("Your layout gains")
     results = oedkit.evaluate(TABLES, [0, 1, 2], {"design.require": [0, 1, 2]})
     assert not evidence.search(results, results.best())
-    assert ";" not in evidence.reconstructions(results)[0]
+    assert "With" not in evidence.reconstructions(results)[0]
 
 
 @pytest.mark.parametrize(
     ("key", "excess", "words"),
     [
-        ("random", 0.3, "is 3.00 ± 0.04 kg/s; with the best random layout, 3.30 ± 0.04 (worse on the same"),
-        ("random", -0.3, "2.70 ± 0.04 (better on the same"),
-        ("random", 0.02, "3.02 ± 0.04 (no clear difference on the same"),
-        ("given", 0.3, "your layout is 3.30 ± 0.04 kg/s; with the best found, 3.00 ± 0.04 (better on the"),
+        ("random", 0.3, "±3.00 kg/s (give or take 0.04). With the best random layout it is ±3.30: worse on"),
+        ("random", -0.3, "±2.70: better on the same"),
+        ("random", 0.02, "±3.02: no clear difference"),
+        ("given", 0.3, "layout is ±3.30 kg/s (give or take 0.04). With the best found it is ±3.00: better"),
     ],
 )
 def test_only_a_clear_difference_between_reconstructions_is_called_one(results, key, excess, words):
     best = {"error": 3.0, "standard_error": 0.04, "excess": 0.0, "excess_standard_error": 0.0}
     other = best | {"error": 3 + excess, "excess": excess, "excess_standard_error": 0.01}
     sentence = simulated(results, errors={"optimized": best, "random": best, key: other})
-    assert sentence.startswith("In 200 simulated reconstructions, the error") and words in sentence
+    assert sentence.startswith("In 200 simulated reconstructions, the typical error") and words in sentence
 
 
-@pytest.mark.parametrize(("excess", "words"), [(-0.18, "too few draws to rank them"), (0.5, "(worse on")])
+@pytest.mark.parametrize(("excess", "words"), [(-0.18, "too few draws to rank them"), (0.5, ": worse on")])
 def test_a_few_draws_rank_layouts_only_by_an_overwhelming_difference(results, excess, words):
     """The first are 11 draws of `groundwater`, where 140 show the opposite."""
     best = {"error": 0.95, "standard_error": 0.13, "excess": 0.0, "excess_standard_error": 0.0}
@@ -84,10 +99,12 @@ def test_a_few_draws_rank_layouts_only_by_an_overwhelming_difference(results, ex
     assert words in simulated(results, draws=11, errors={"optimized": best, "random": random})
 
 
-def test_the_error_for_a_fixed_truth_is_a_share_of_it(results):
-    entry = {"error": 30.0, "standard_error": 1e-5, "excess": 0.0, "excess_standard_error": 0.0}
-    sentence = simulated(results, truth_size=40.0, errors={"optimized": entry, "random": entry})
-    assert sentence.endswith("of the study's truth, the error is 75.00 ± 0.01% of it.")
+@pytest.mark.parametrize(("size", "remark"), [(4.0, ""), (40.0, ", far larger than the prior expects")])
+def test_a_fixed_truth_is_set_apart_from_the_headline(results, size, remark):
+    entry = {"error": 3.0, "standard_error": 1e-5, "excess": 0.0, "excess_standard_error": 0.0}
+    sentence = simulated(results, truth_size=size, errors={"optimized": entry, "random": entry})
+    assert sentence.startswith(f"The study's `[truth]` is a separate test{remark}. In 200")
+    assert f"is ±3.00 kg/s, against ±{size:#.3g} without sensors." in sentence
 
 
 def test_the_evidence_is_about_the_layout_at_the_knee_and_the_pictures_about_the_largest():

@@ -1,6 +1,8 @@
 """What run and evaluate say, on problems whose figures have a closed form."""
 
+import io
 import json
+import sys
 from pathlib import Path
 
 import attrs
@@ -10,9 +12,11 @@ from support import cli
 
 import oedkit
 from oedkit.cli.answer import print_results
-from oedkit.report.overview import comparison, loss_table
+from oedkit.cli.console import reporting
+from oedkit.report.conditions import scenario_table
+from oedkit.report.overview import budget_table, comparison, loss_table
 from oedkit.report.summary import answer
-from oedkit.report.wording import rounded
+from oedkit.report.wording import digits_apart, rounded
 
 # Two of twelve sites matter. Reading one leaves a variance of 0.99 there, and the rest have 0.09 each.
 STUDY = """
@@ -60,6 +64,7 @@ def test_the_answer_comes_first_and_is_the_small_layout(path, monkeypatch):
     [
         ([1, 2], "More sensors still pay: 1 would leave ±2.9 "),
         ([3, 4, 5], "too close together"),
+        ([1, 11, 12], "too far apart to show where more sensors stop paying: 1 would leave ±2.9 "),
         ([4, 12], "No budget below 4 was tried"),
         ([1, 4, 12], "No budget between 1 and 4 was tried"),
     ],
@@ -72,8 +77,8 @@ def test_sparse_budgets_are_not_read_as_more_than_they_show(path, budgets, words
     ("share", "words"),
     [
         (1.0, "This layout is proved optimal"),
-        (0.9605, "This layout is proved to be within 2.0% of the best conceivable"),
-        (0.251, "can get below ±0.24 [b]W/m³, so this layout could improve by at most 50.0%. A wide gap"),
+        (0.9605, "This layout is proved to be within 2.1% of the best conceivable"),
+        (0.251, "below ±0.245 [b]W/m³, so this layout, at ±0.490 [b]W/m³, could improve by at most 50.0%."),
         (-1.0, "too loose"),
     ],
 )
@@ -81,6 +86,69 @@ def test_a_gap_is_given_as_a_typical_error_that_stays_true(path, share, words):
     results = oedkit.run(path, {"design.budgets": 2, "design.optimizers": "greedy"})
     design = attrs.evolve(results.featured, lower_bound=share * results.featured.value)
     assert words in said(attrs.evolve(results, designs=[design]))
+
+
+def changed(results, budget, factor):
+    """The results of one optimizer, with the variance at one budget multiplied."""
+    factors = np.array([factor if design.budget == budget else 1 for design in results])
+    designs = [attrs.evolve(d, value=d.value * each) for d, each in zip(results, factors, strict=True)]
+    return attrs.evolve(results, designs=designs, typical_errors=results.typical_errors * np.sqrt(factors))
+
+
+def test_a_curve_that_rises_again_points_to_its_lowest_budget(path):
+    results = oedkit.run(path, {"design.budgets": [1, 2, 3], "design.optimizers": "greedy"})
+    text = said(changed(results, 3, 4))
+    assert "Fewer sensors do better: 2 would leave ±0.49 " in text and "still pay" not in text
+
+
+def test_sensors_that_change_nothing_are_not_said_to_pay(path):
+    with pytest.warns(oedkit.Notice, match="drowns"):
+        results = oedkit.run(path, {"design.budgets": [1, 2], "noise.std": 1e6})
+    assert "stays at ±4.1" in said(results) and "pay" not in said(results)
+    assert budget_table(results, [2])[1][2] == "under 0.01%"
+
+
+def test_no_larger_budget_is_suggested_than_there_are_candidates(path):
+    text = said(oedkit.run(path, {"design.budgets": [6, 12], "prior.std": 3}))
+    assert "More sensors still pay" in text and "Larger budgets" not in text
+
+
+def test_a_wide_gap_is_not_excused_after_an_interrupt_or_where_chance_does_better(path):
+    results = oedkit.run(path, {"design.budgets": 2, "design.optimizers": "greedy"})
+    loose = attrs.evolve(results, designs=[attrs.evolve(results.featured, lower_bound=0.1)])
+    assert "loose bound" in said(loose) and "loose bound" not in said(attrs.evolve(loose, interrupted=True))
+    loose.record["random_layouts"]["best"] = results.featured.value / 2
+    assert "loose bound" not in said(loose) and "Chance beats the search" in said(loose)
+
+
+def test_a_layout_that_beats_the_search_gets_the_verdict_of_the_bound(path):
+    results = oedkit.evaluate(path, [0, 1], {"design.optimizers": "exact"})
+    given, found = results
+    beaten = attrs.evolve(found, sensors=(0, 2), value=2 * found.value)
+    text = said(attrs.evolve(results, designs=[given, beaten]))
+    assert "worse than your ±0.49" in text and "Your layout is proved optimal" in text
+    assert "Your sensors matter alike" in text
+
+
+def test_the_worst_scenario_has_no_weights(path):
+    scenarios = {"design.budgets": 2, "scenarios": [{"name": "a"}, {"name": "b", "noise": {"std": 2}}]}
+    assert "weight" in scenario_table(oedkit.run(path, scenarios))[0]
+    assert "weight" not in scenario_table(oedkit.run(path, scenarios | {"design.combine": "worst"}))[0]
+
+
+@pytest.mark.parametrize(
+    ("encoding", "spelled"),
+    [("ascii", r"+/-3 ug/m^3 Sud chi^2 \u5317"), ("cp1252", r"±3 µg/m³ Süd chi² \u5317")],
+)
+def test_a_terminal_without_a_sign_gets_it_spelled_out(encoding, spelled, monkeypatch):
+    monkeypatch.setattr(sys, "stdout", stream := io.TextIOWrapper(io.BytesIO(), encoding))
+    with reporting():
+        print("±3 µg/m³ Süd χ² 北", end="", flush=True)
+    assert stream.buffer.getvalue().decode(encoding) == spelled
+
+
+def test_a_tie_does_not_cost_the_other_figures_their_digits():
+    assert digits_apart(1.851, 1.851 + 1e-9, 1.862) == 3
 
 
 def test_information_is_given_beside_the_typical_error(path):
@@ -94,7 +162,9 @@ def test_each_optimizer_gets_a_line(path):
     worse = attrs.evolve(last, value=1.2095 * last.value)  # A tenth more error, rounded up.
     exact, greedy = comparison(attrs.evolve(results, designs=[*others, worse]))
     assert exact.startswith("exact: best at every budget")
-    assert greedy.startswith("greedy: best at 1 of 2 budgets, at most 10.0% behind")
+    assert greedy.startswith("greedy: best at 1 of 2 budgets, else up to 10.0% worse")
+    exact, greedy = comparison(attrs.evolve(results, designs=others))  # As after Ctrl-C.
+    assert greedy.startswith("greedy: best at 1 of 2 budgets (")
 
 
 def test_evaluate_says_whose_layout_each_sentence_is_about(path):
@@ -150,9 +220,10 @@ def test_an_interrupted_search_says_so(path):
     [
         (
             {"design.target": 0.1},
-            "It takes 2 sensors to leave at most 10.0% of the variance; fewer are proved",
+            "It takes 2 sensors to leave at most 10% of the variance; fewer are proved",
         ),
-        ({"design.target": 1}, "It takes 0 sensors"),
+        ({"design.target": 0.12345}, "It takes 2 sensors to leave at most 12.345% of"),
+        ({"design.target": 1}, "It takes 0 sensors to leave at most 100% of the variance. "),
         ({"design.budgets": 0}, "With 0 sensors the typical error stays at ±4.1"),
         ({"design.budgets": [0, 2, 4]}, "With 2 sensors"),
         (

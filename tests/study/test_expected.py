@@ -101,15 +101,15 @@ def test_past_states_imply_their_own_mean_and_spread():
 @pytest.mark.parametrize(
     ("mean", "spread", "words"),
     [
-        ((35.21, 353.4), (20, 183), "of 35 to 353, varying by up to ±180"),
-        ((293.151, 293.349), (0.2, 0.2), "of 293.15 to 293.35, varying by ±0.2"),
-        ((-1e-17, 2e-16), (0, 4.8e-4), "around 0, varying by up to ±0.00048"),
-        ((1.2e9, 1.2e9), (3e8, 3e8), "around 1.2e+09, varying by ±3e+08"),
+        ((35.21, 353.4), (20, 183), "of 35 to 353, with a standard deviation of up to 180"),
+        ((293.151, 293.349), (0.2, 0.2), "of 293.15 to 293.35, with a standard deviation of 0.2"),
+        ((-1e-17, 2e-16), (0, 4.8e-4), "around 0, with a standard deviation of up to 0.00048"),
+        ((1.2e9, 1.2e9), (3e8, 3e8), "around 1.2e+09, with a standard deviation of 3e+08"),
     ],
 )
 def test_the_sentence_has_the_digits_that_the_spread_calls_for(mean, spread, words):
     entry = oedkit.ExpectedReadings(scenario="", kind="", mean=mean, spread=spread, noise=(0.01, 0.02))
-    assert str(entry) == f"The study implies readings {words}; noise ±0.01 to 0.02."
+    assert str(entry) == f"The study implies readings {words}, against 0.01 to 0.02 for the noise."
 
 
 @pytest.mark.parametrize("work", [oedkit.run, lambda study, **more: oedkit.evaluate(study, [0], **more)])
@@ -121,7 +121,8 @@ def test_the_readings_and_the_notices_come_before_the_search(work):
     heard = []
     with following(print, heard.append), pytest.warns(Notice, match="drowns"), pytest.raises(EOFError):
         work(unit_signals(Noise(std=9.0), budgets=1), progress=stop)
-    assert heard == ["The study implies head readings of 290 to 293, varying by ±1; noise ±9."]
+    spread = "with a standard deviation of 1, against 9 for the noise"
+    assert heard == [f"The study implies head readings of 290 to 293, {spread}."]
 
 
 def test_the_terminal_shows_them_once(study):

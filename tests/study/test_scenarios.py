@@ -127,7 +127,7 @@ def test_a_file_is_cached_by_scenario_reported_and_repeatable(study):
     stored, page = json.loads(Path("out/results.json").read_text()), Path("out/report.html").read_text()
     assert [entry["weight"] for entry in stored["scenarios"]] == pytest.approx([0.75, 0.25])
     assert stored["from_cache"]["factorization"] == 2
-    assert "<td>&lt;b&gt;</td>" in page and "<td><b>" not in page
+    assert ">&lt;b&gt;</td>" in page and "><b></td>" not in page
     assert oedkit.load("out").record["failures"] == stored["failures"]
 
 

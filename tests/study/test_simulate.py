@@ -64,7 +64,7 @@ def test_errors_and_their_standard_errors_match_the_closed_form(truth):
         scores.append(np.divide(misses, (entry["standard_error"], entry["excess_standard_error"])))
     assert np.abs(np.mean(scores, 0)).max() < 3 / np.sqrt(len(scores))
     assert np.std(scores, 0) == pytest.approx([1, 1], abs=0.45)
-    size = None if truth is None else pytest.approx(np.sqrt(np.average(truth**2, weights=MASS)))
+    size = None if truth is None else pytest.approx(np.sqrt(np.average((truth - MEAN) ** 2, weights=MASS)))
     assert results.record["simulation"]["truth_size"] == size
 
 
@@ -116,7 +116,7 @@ def in_disguise(limit=np.inf):
 def test_a_nonlinear_model_gets_few_draws_and_fewer_if_fits_are_dear(monkeypatch):
     results = oedkit.run(study(in_disguise()))
     entry, exact = errors(results)["optimized"], expected_error(results.best().sensors, weights=None)
-    assert results.record["simulation"]["draws"] == 20
+    assert results.record["simulation"]["draws"] == 20 and list(errors(results)) == ["optimized"]
     assert abs(entry["error"] - exact) < 3 * entry["standard_error"] < exact
     monkeypatch.setattr("oedkit.study.simulate._STEPS", 1)
     assert oedkit.run(study(in_disguise())).record["simulation"]["draws"] == 5
