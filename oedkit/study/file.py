@@ -200,14 +200,15 @@ def _build(tables: dict[str, Any], folder: Path, name: str) -> Study:
                 raise InputError(f"`name` must say which {kind} to use: {known}")
             return installed().get(kind, chosen), table
 
-    def configured(kind: str, title: str, names: list[str]) -> list[Any]:
-        options = tables.get(title, {})
+    def configured(kind: str, title: str, items: list[Any]) -> list[Any]:
+        """Each name as an instance with its options. Tables from Python may hold instances already."""
+        options, names = tables.get(title, {}), [item for item in items if isinstance(item, str)]
         with blame("[design]"):
             classes = {chosen: installed().get(kind, chosen) for chosen in names}
         with blame(f"[{title}]"):
             classes |= {chosen: installed().get(kind, chosen) for chosen in options}
         built = {key: build(f"{title}.{key}", cls, options.get(key, {})) for key, cls in classes.items()}
-        return [built[chosen] for chosen in names]
+        return [built[item] if isinstance(item, str) else item for item in items]
 
     def model_and_prior(source: Mapping[str, Any], model: Any = None) -> tuple[Any, Any]:
         (model_class, model_table), (prior_class, prior_table) = (

@@ -156,6 +156,20 @@ def test_information_is_given_beside_the_typical_error(path):
     assert "from ±4.1 to ±0.49" in text and f"gain {np.log(101):.3f} nats" in text
 
 
+def test_tables_may_hold_a_criterion_whose_value_is_no_variance(path):
+    class Own(oedkit.Criterion):
+        def problem(self, reduction):
+            return oedkit.TraceProblem(reduction.R, 1e4 * np.eye(len(reduction.R)), **reduction.shared)
+
+    changes = {
+        "design.budgets": 2,
+        "design.criterion": Own(),
+        "design.optimizers": [oedkit.Greedy(), "random"],
+    }
+    text = said(oedkit.run(path, changes))
+    assert "from ±4.1 to ±0.49" in text and "of the criterion's value (from 1.2e+05" in text
+
+
 def test_each_optimizer_gets_a_line(path):
     results = oedkit.run(path, {"design.budgets": [1, 2], "design.optimizers": ["exact", "greedy"]})
     *others, last = results
