@@ -90,7 +90,7 @@ def reconstructions(results: Results) -> list[str]:
         found += f" (give or take {rounded(own['standard_error'], 1)})"
     if size is not None:
         found += f", against ±{rounded(size, digits)} without sensors"
-    words = f"{_draws(results, record)}, the typical error{whose} {found}."
+    words = f"{_draws(results, record)}, the {'typical ' * (size is None)}error{whose} {found}."
     if lead:
         verdict = "no clear difference" if record["draws"] >= _ENOUGH_DRAWS else "too few draws to rank them"
         verdict = f"{'worse' if lead > 0 else 'better'} on the same draws" if clear else verdict
@@ -115,7 +115,7 @@ def _truth(results: Results, size: float | None) -> str:
     if size is None:
         return ""
     large = size > _UNEXPECTED * (results.prior_typical_error or math.inf)
-    return f"The study's `[truth]` is a separate test{', far larger than the prior expects' * large}. "
+    return f"The study's [truth] is a separate test{', far larger than the prior expects' * large}. "
 
 
 def _draws(results: Results, record: Mapping[str, Any]) -> str:

@@ -103,8 +103,8 @@ def test_a_few_draws_rank_layouts_only_by_an_overwhelming_difference(results, ex
 def test_a_fixed_truth_is_set_apart_from_the_headline(results, size, remark):
     entry = {"error": 3.0, "standard_error": 1e-5, "excess": 0.0, "excess_standard_error": 0.0}
     sentence = simulated(results, truth_size=size, errors={"optimized": entry, "random": entry})
-    assert sentence.startswith(f"The study's `[truth]` is a separate test{remark}. In 200")
-    assert f"is ±3.00 kg/s, against ±{size:#.3g} without sensors." in sentence
+    assert sentence.startswith(f"The study's [truth] is a separate test{remark}. In 200")
+    assert f"of it, the error is ±3.00 kg/s, against ±{size:#.3g} without sensors." in sentence
 
 
 def test_the_evidence_is_about_the_layout_at_the_knee_and_the_pictures_about_the_largest():
