@@ -27,6 +27,8 @@ from oedkit.study.results import Results
 _PLACES = 8
 # A gain over a longer step than this factor in the budget may have ended anywhere along it.
 _LONGEST_STEP = 4
+# Where sensors never stop paying, the fewest that bring this share of the fall are still worth knowing.
+_MOST_OF_THE_FALL = 0.8
 _FOUND = "the best layout found"
 _ERRORS = {
     "unknown": "the typical error",
@@ -186,7 +188,14 @@ def _returns(results: Results) -> list[str]:
     if most > _LONGEST_STEP * halves[-1]:
         return [f"These budgets are too far apart to show where more sensors stop paying: {half}."]
     further = " Larger budgets would show where that ends." * (most < results.scene.candidates.count)
-    return [f"More sensors still pay: {half}.{further}"]
+    return [f"More sensors still pay: {half}.{_most_of_the_fall(errors, prior)}{further}"]
+
+
+def _most_of_the_fall(errors: Mapping[int, float], prior: float) -> str:
+    """A sentence on the fewest sensors that do most of the work, if they are at most half of all."""
+    falls = {budget: (prior - errors[budget]) / (prior - errors[max(errors)]) for budget in doubled(errors)}
+    few = next((budget for budget, fall in falls.items() if fall >= _MOST_OF_THE_FALL), None)
+    return "" if few is None else f" Yet {falls[few]:.0%} of the fall comes with {count(few)}."
 
 
 def _digits(results: Results) -> int:

@@ -183,7 +183,7 @@ def _in(scenarios: Sequence[str]) -> str:
 def _sentence(entries: Sequence[ExpectedReadings], where: str) -> str:
     mean, spread, noise = (_span([getattr(e, key) for e in entries]) for key in ("mean", "spread", "noise"))
     # The mean is rounded where the spread makes further digits idle, which also hides round-off about zero.
-    size, step = max(map(abs, mean)), max(spread[1], noise[0])
+    size, step = max(map(abs, mean)), spread[1] or noise[0]
     place = math.floor(math.log10(step)) - 2
     digits = min(max(math.floor(math.log10(size or step)) - place, 3), _MOST_DIGITS)
     means = _between([round(end, -place) + 0.0 for end in mean], digits)

@@ -108,6 +108,18 @@ def test_sensors_that_change_nothing_are_not_said_to_pay(path):
     assert budget_table(results, [2])[1][2] == "under 0.01%"
 
 
+def test_without_a_knee_the_few_sensors_that_do_most_are_named(path):
+    changes = {
+        "design.budgets": [1, 2, 6, 12],
+        "prior.std": [10, 10, *[1] * 10],
+        "design.optimizers": "greedy",
+    }
+    prior, two, twelve = np.sqrt([210, 200 / 101 + 10, 200 / 101 + 5])
+    assert f"Yet {(prior - two) / (prior - twelve):.0%} of the fall comes with 2 sensors." in said(
+        oedkit.run(path, changes)
+    )
+
+
 def test_no_larger_budget_is_suggested_than_there_are_candidates(path):
     text = said(oedkit.run(path, {"design.budgets": [6, 12], "prior.std": 3}))
     assert "More sensors still pay" in text and "Larger budgets" not in text

@@ -104,6 +104,11 @@ def test_past_states_imply_their_own_mean_and_spread():
         ((35.21, 353.4), (20, 183), "of 35 to 353, with a standard deviation of up to 180"),
         ((293.151, 293.349), (0.2, 0.2), "of 293.15 to 293.35, with a standard deviation of 0.2"),
         ((-1e-17, 2e-16), (0, 4.8e-4), "around 0, with a standard deviation of up to 0.00048"),
+        (
+            (-6.1e-6, 2.5e-6),
+            (0, 4.8e-6),
+            "of -6.1e-06 to 2.5e-06, with a standard deviation of up to 4.8e-06",
+        ),
         ((1.2e9, 1.2e9), (3e8, 3e8), "around 1.2e+09, with a standard deviation of 3e+08"),
     ],
 )
