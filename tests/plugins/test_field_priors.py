@@ -94,7 +94,7 @@ def test_a_closed_surface_has_the_std_on_every_face_whatever_the_anisotropy():
 def test_components_and_intervals_give_a_kronecker_product(kind, options, correlation_time):
     base = fem.BoundarySpace(box_mesh(2), 2, "left")
     space = fem.RepeatedSpace(base, ("x", "y"), TIMES)
-    prior = kind(space, std={"y": 3}, correlation_time=correlation_time, **options)
+    prior = kind(space, std={"y": 3, "x": 1}, correlation_time=correlation_time, **options)
     lags = np.abs(np.subtract.outer(*[[0.5, 1.25, 2.75]] * 2))
     in_time = np.exp(-lags / correlation_time) if correlation_time else np.eye(3)
     nugget = options.get("nugget", 0) * np.eye(space.size)
@@ -105,6 +105,22 @@ def test_components_and_intervals_give_a_kronecker_product(kind, options, correl
     root = normal(space.size, space.size)
     for gram in (space.mass, sparse.csr_array(root @ root.T)):
         assert prior.trace(gram) == pytest.approx((np.trace(gram @ expected), 0))
+
+
+@pytest.mark.parametrize(
+    ("kind", "options"), [(Bilaplacian, {"alpha": 1}), (Matern, {"correlation_length": 1}), (Independent, {})]
+)
+def test_a_component_may_be_known_and_one_that_is_left_out_gets_a_notice(kind, options):
+    base = fem.BoundarySpace(box_mesh(2), 2, "left")
+    space, one = fem.RepeatedSpace(base, ("x", "y", "z")), covariance(kind(base, std=1, **options))
+    pressure = kind(space, std={"x": 0, "y": 0, "z": 3}, **options)
+    np.testing.assert_allclose(covariance(pressure), np.kron(one, np.diag([0, 0, 9])), atol=1e-10)
+    with pytest.warns(oedkit.Notice, match="leaves out x and y, for which it is 1.*x = 0"):
+        partial = kind(space, std={"z": 3}, **options)
+    np.testing.assert_allclose(covariance(partial), np.kron(one, np.diag([1, 1, 9])), atol=1e-10)
+    for nothing in (0, [0, 0, 0]):
+        with pytest.raises(oedkit.InputError, match="zero everywhere"):
+            kind(space, std=nothing, **options).variance()
 
 
 @pytest.mark.parametrize(

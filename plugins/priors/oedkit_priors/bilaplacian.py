@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from oedkit import Array, Draw, Estimate, InputError, Prior, fem, notify, option, parameter_values
-from oedkit_priors.mean import Values, mean_vector
+from oedkit_priors.mean import DEFAULT_STD, Values, checked_std, mean_vector, notice_left_out
 from oedkit_priors.separable import Separable, draw_repeats
 from oedkit_priors.smoothing import checked_anisotropy, dimension_of, smoothing_matrix, stretches
 
@@ -70,7 +70,7 @@ class Bilaplacian(Separable):
     std: float | Sequence[float] | Mapping[str, float] | None = option(
         None,
         doc="In place of scale: the standard deviation far from boundaries, or one a component.",
-        above=0,
+        at_least=0,
     )
     anisotropy: Sequence[Sequence[float]] | None = option(
         None, doc="A symmetric matrix Θ, whose eigenvalues' roots stretch the correlation along its axes."
@@ -85,7 +85,9 @@ class Bilaplacian(Separable):
             raise InputError("give exactly one of alpha and correlation_length")
         if self.scale is not None and self.std is not None:
             raise InputError("give only one of scale and std")
-        _ = self._std_by_component
+        if self.std is not None and self._std_by_component is None:
+            checked_std(np.array([self.std]), self.space)
+        notice_left_out(self.std, self.space)
 
     @cached_property
     def mean_vector(self) -> Array:
@@ -103,7 +105,7 @@ class Bilaplacian(Separable):
     def _std_by_component(self) -> Array | None:
         if not isinstance(self.std, Iterable):
             return None
-        return parameter_values(self.std, "std", self.space, 1.0)
+        return checked_std(parameter_values(self.std, "std", self.space, DEFAULT_STD), self.space)
 
     @property
     def _base(self) -> fem.Space | fem.BoundarySpace:

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from oedkit import Array, Draw, Estimate, ParameterSpace, Prior, option
-from oedkit_priors.mean import Values, mean_vector, std_vector
+from oedkit_priors.mean import Values, mean_vector, notice_left_out, std_vector
 from oedkit_priors.separable import Separable, draw_repeats
 
 
@@ -44,6 +44,10 @@ class Independent(Separable):
         1.0, doc="The standard deviation: a number, a formula, or one for each parameter.", at_least=0
     )
     mean: Values = option(0.0, doc="A number, a formula, or a value for each parameter.")
+
+    def __attrs_post_init__(self) -> None:
+        super().__attrs_post_init__()
+        notice_left_out(self.std, self.space)
 
     @cached_property
     def mean_vector(self) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 from oedkit import Array, Draw, InputError, ParameterSpace, Prior, option
 from oedkit_priors.factor import FromCovariance
 from oedkit_priors.kernels import check_smoothness, matern
-from oedkit_priors.mean import Values, mean_vector, std_vector
+from oedkit_priors.mean import Values, mean_vector, notice_left_out, std_vector
 from oedkit_priors.separable import Separable, draw_repeats
 
 
@@ -70,6 +70,7 @@ class Matern(Separable):
     def __attrs_post_init__(self) -> None:
         super().__attrs_post_init__()
         check_smoothness(self.smoothness)
+        notice_left_out(self.std, self.space)
         if self.space.coordinates is None:
             raise InputError(
                 "the prior 'matern' needs the parameters' coordinates; give them, or use 'independent'"

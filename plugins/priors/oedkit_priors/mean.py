@@ -6,10 +6,11 @@ from typing import TypeAlias
 
 import numpy as np
 
-from oedkit import Array, InputError, ParameterSpace, fem, parameter_values, read_labelled
+from oedkit import Array, InputError, ParameterSpace, fem, notify, parameter_values, read_labelled
 
 Values: TypeAlias = float | str | Path | Array | Mapping[str, float | str]
 
+DEFAULT_STD = 1.0
 # Outside this range a variance, or a sum of them, leaves the floating-point numbers.
 _LEAST_STD, _MOST_STD = 1e-150, 1e150
 
@@ -21,7 +22,22 @@ def mean_vector(mean: Values, space: ParameterSpace) -> Array:
 
 def std_vector(std: Values, space: ParameterSpace) -> Array:
     """The standard deviation of each parameter. It is zero for one that is known."""
-    values = _for_each(std, "std", space, 1.0)
+    return checked_std(_for_each(std, "std", space, DEFAULT_STD), space)
+
+
+def notice_left_out(std: object, space: ParameterSpace) -> None:
+    """The default of a component that a table leaves out has no unit, and so is seldom what was meant."""
+    if not isinstance(std, Mapping) or not set(std) < set(space.components):
+        return
+    left = [label for label in space.components if label not in std]
+    notify(
+        f"the prior's std leaves out {' and '.join(left)}, for which it is {DEFAULT_STD:g}. Give every "
+        f"component a value: {left[0]} = 0 says that {left[0]} is known to equal its mean."
+    )
+
+
+def checked_std(values: Array, space: ParameterSpace) -> Array:
+    """The standard deviations, unless they cannot be a prior's."""
     if values[worst := int(values.argmin())] < 0:
         where = repr(space.names[worst]) if space.names else f"index {worst}"
         raise InputError(f"std must not be negative, got {values[worst]:g} at {where}")
