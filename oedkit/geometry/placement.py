@@ -5,11 +5,12 @@ import numpy as np
 from scipy import sparse
 
 from oedkit.core.arrays import Array
-from oedkit.core.errors import InputError
+from oedkit.core.errors import InputError, notify
 from oedkit.core.limits import check_limit
 from oedkit.core.space import Candidates
 from oedkit.geometry.mesh import Mesh, Names
-from oedkit.geometry.simplex import barycentric, lattice, nearest_on
+from oedkit.geometry.ridges import Ridges
+from oedkit.geometry.simplex import barycentric, lattice, nearest_on, within
 from oedkit.inputs.sources import is_file
 from oedkit.models.sensors import Sensors
 
@@ -28,12 +29,17 @@ def place(sensors: Sensors, mesh: Mesh) -> Candidates:
     if sensors.spacing is None:
         return _inside(_given(sensors, mesh), mesh, sensors)
     if sensors.surface is None:
-        points = _grid(mesh, sensors.region, sensors.spacing)
+        points = _grid(mesh, sensors.region, sensors.spacing, sensors.margin)
     else:
-        points = _on_surface(mesh, sensors.surface, sensors.spacing)
+        points = _on_surface(mesh, sensors.surface, sensors.spacing, sensors.margin)
     if not len(points):
         raise InputError(
             f"no site of a grid with spacing {sensors.spacing:g} lies in the mesh; choose a smaller one"
+        )
+    if sensors.spacing > mesh.diameter:
+        notify(
+            f"spacing = {sensors.spacing:g} exceeds the mesh's extent of {_extent(mesh)}, which leaves one "
+            "site. Give it in the mesh's unit of length, after any `mesh_scale`."
         )
     return Candidates(len(points), points=points)
 
@@ -105,7 +111,7 @@ def _inside(candidates: Candidates, mesh: Mesh, sensors: Sensors) -> Candidates:
     return attrs.evolve(candidates, points=points)
 
 
-def _grid(mesh: Mesh, regions: Names | None, spacing: float) -> Array:
+def _grid(mesh: Mesh, regions: Names | None, spacing: float, margin: float) -> Array:
     """A grid centred in the regions' bounding box, with x running fastest."""
     part = mesh if regions is None else mesh.part(regions)
     low, high = part.points.min(0), part.points.max(0)
@@ -115,10 +121,10 @@ def _grid(mesh: Mesh, regions: Names | None, spacing: float) -> Array:
     )
     axes = [c + spacing * (np.arange(n) - (n - 1) / 2) for c, n in zip((low + high) / 2, counts, strict=True)]
     points = np.stack(np.meshgrid(*axes[::-1], indexing="ij")[::-1], axis=-1).reshape(-1, mesh.dimension)
-    return points[part.locate(points)[0] >= 0]
+    return _clear_of(part.points[part.facets_on()], points[part.locate(points)[0] >= 0], margin, mesh)
 
 
-def _on_surface(mesh: Mesh, boundaries: Names, spacing: float) -> Array:
+def _on_surface(mesh: Mesh, boundaries: Names, spacing: float, margin: float) -> Array:
     """Sample the facets finely, then sweep through and keep each sample that is `spacing` from all kept."""
     from scipy.spatial import KDTree
 
@@ -131,6 +137,9 @@ def _on_surface(mesh: Mesh, boundaries: Names, spacing: float) -> Array:
         (lattice(mesh.dimension - 1, order) / order) @ corners[orders == order] for order in set(orders)
     ]
     samples = np.vstack([group.reshape(-1, mesh.dimension) for group in groups])
+    if margin:
+        edges = Ridges.of(mesh.points, mesh.facets_on(boundaries)).sharp()
+        samples = _clear_of(mesh.points[edges], samples, margin, mesh)
     samples = samples[np.lexsort(np.round(samples / spacing * _SWEEP_STEPS).T)]
     tree, covered, kept = KDTree(samples), np.zeros(len(samples), dtype=bool), []
     for index in range(len(samples)):
@@ -138,3 +147,20 @@ def _on_surface(mesh: Mesh, boundaries: Names, spacing: float) -> Array:
             kept.append(index)
             covered[tree.query_ball_point(samples[index], spacing * (1 - _LEEWAY))] = True
     return samples[kept]
+
+
+def _clear_of(corners: Array, points: Array, margin: float, mesh: Mesh) -> Array:
+    """The points that keep the margin from these simplices."""
+    if not margin or not len(points):
+        return points
+    kept = points[~within(corners, points, margin * (1 - _LEEWAY))]
+    if not len(kept):
+        raise InputError(
+            f"margin = {margin:g} leaves no site on a mesh of {_extent(mesh)}; choose a smaller margin, or a "
+            "smaller spacing"
+        )
+    return kept
+
+
+def _extent(mesh: Mesh) -> str:
+    return " × ".join(f"{side:.3g}" for side in np.ptp(mesh.points, axis=0))

@@ -6,7 +6,9 @@ from functools import cache
 
 import numpy as np
 
-from oedkit.core.arrays import Array
+from oedkit.core.arrays import Array, blocks
+
+_PAIRS = 10**6  # Of a point and a simplex, at most, in one block of `within`, which bounds the memory.
 
 
 def number_rows(rows: Array) -> tuple[Array, Array]:
@@ -64,13 +66,37 @@ def subdivision(dimension: int, order: int) -> Array:
 
 def nearest_on(corners: Array, point: Array) -> Array:
     """The point nearest to `point` on any of these segments or triangles."""
-    found = [corners.reshape(-1, len(point))]
+    points = _nearest_on_each(corners, np.broadcast_to(point, corners[:, 0].shape))
+    return points[np.linalg.norm(points - point, axis=1).argmin()]
+
+
+def within(corners: Array, points: Array, reach: Array | float) -> Array:
+    """Which points are nearer than `reach` to any of these simplices. Each may have a reach of its own."""
+    from scipy.spatial import KDTree
+
+    reach, centres = np.broadcast_to(reach, len(corners)), corners.mean(1)
+    radii = reach + np.linalg.norm(corners - centres[:, None], axis=2).max(1)
+    tree, found = KDTree(points), np.zeros(len(points), dtype=bool)
+    most = tree.query_ball_point(centres, radii, return_length=True).max(initial=1)
+    for part in blocks(len(corners), max(_PAIRS // most, 1)):
+        near = tree.query_ball_point(centres[part], radii[part])
+        point = np.concatenate([[], *near]).astype(int)
+        simplex = np.repeat(np.arange(len(corners))[part], [len(each) for each in near])
+        point, simplex = point[~found[point]], simplex[~found[point]]
+        offsets = _nearest_on_each(corners[simplex], points[point]) - points[point]
+        found[point[np.linalg.norm(offsets, axis=1) < reach[simplex]]] = True
+    return found
+
+
+def _nearest_on_each(corners: Array, points: Array) -> Array:
+    """For each simplex and its point, the nearest of the projections that fall within a side of it."""
+    found = list(corners.swapaxes(0, 1))
     for size in range(2, corners.shape[1] + 1):
         for chosen in itertools.combinations(range(corners.shape[1]), size):
             origin = corners[:, chosen[0]]
             edges = corners[:, chosen[1:]] - origin[:, None]
-            along = np.linalg.solve(edges @ edges.swapaxes(1, 2), edges @ (point - origin)[..., None])
+            along = np.linalg.solve(edges @ edges.swapaxes(1, 2), edges @ (points - origin)[..., None])
             inside = (along >= 0).all((1, 2)) & (along.sum((1, 2)) <= 1)
-            found.append((origin + (along * edges).sum(1))[inside])
-    points = np.vstack(found)
-    return points[np.linalg.norm(points - point, axis=1).argmin()]
+            found.append(np.where(inside[:, None], origin + (along * edges).sum(1), origin))
+    nearest = np.linalg.norm(np.array(found) - points, axis=2).argmin(0)
+    return np.array(found)[nearest, np.arange(len(points))]

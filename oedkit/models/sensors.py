@@ -32,6 +32,9 @@ class Sensors:
         None, doc="Generate them in these regions; by default in all."
     )
     surface: str | Sequence[str] | None = option(None, doc="Or on these boundaries.")
+    margin: float = option(
+        0.0, doc="Keep them this far from the edges of those boundaries, or from a grid's border.", at_least=0
+    )
     radius: float = option(0.0, doc="A sensor reads a smooth average within this; 0 for a point.", at_least=0)
     snap: float = option(0.0, doc="A site this close outside the mesh is moved onto it.", at_least=0)
     geographic: bool = option(False, doc="x and y are longitude and latitude; lengths are great-circle km.")
@@ -47,8 +50,11 @@ class Sensors:
             raise InputError("give exactly one of `file`, `points` and `spacing`")
         if (self.variable or self.sheet) and not (is_table(self.file) or is_table(self.points)):
             raise InputError("`variable` and `sheet` choose a part of a `file`, but none is given")
-        if (self.region or self.surface) and (self.spacing is None or (self.region and self.surface)):
-            raise InputError("one of `region` and `surface` may say where to generate sites at a `spacing`")
+        idle = [f"`{key}`" for key in ("region", "surface", "margin") if getattr(self, key)]
+        if idle and self.spacing is None:
+            raise InputError(f"remove {listing(idle)}: only sites generated at a `spacing` can be placed so")
+        if self.region and self.surface:
+            raise InputError("only one of `region` and `surface` may say where to generate sites")
         listed = [split_kind(kind) for kind in self._kinds]
         if self.kinds is not None and not (0 < len(set(listed)) == len(listed) and all(self._kinds)):
             raise InputError("`kinds` must name at least one, and none twice")

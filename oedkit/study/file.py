@@ -28,6 +28,8 @@ _ALTERNATIVES = {
     "sensors": ("file", "points", "spacing"),
     "design": ("budgets", "target"),
 }
+# The keys that go when such a choice is replaced, since they mean nothing without it.
+_DEPENDENT = {"spacing": ("region", "surface", "margin"), "file": ("variable", "sheet", "missing")}
 
 
 def load_study(source: str | Path | Mapping[str, Any], overrides: Mapping[str, Any] | None = None) -> Study:
@@ -132,7 +134,8 @@ def _override(tables: dict[str, Any], key: str, value: Any, overrides: Mapping[s
         if table.pop(last, None) is None:
             raise InputError(f"cannot remove {key}: the study does not set it")
         return
-    for other in group if last in group else ():
+    replaced = [other for other in group if other != last and other in table] if last in group else []
+    for other in [*replaced, *(key for choice in replaced for key in _DEPENDENT.get(choice, ()))]:
         if ".".join([*parents, other]) not in overrides:
             table.pop(other, None)
     table[last] = value

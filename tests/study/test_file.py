@@ -117,3 +117,25 @@ def test_a_target_a_sum_and_a_noise_column(study):
     table = np.column_stack([sites.points, np.where(np.arange(16) == 3, 1e-3, 10)])
     np.savetxt("noisy.csv", table, header="x y std")
     assert oedkit.run(study, {"noise.std": None, "sensors.file": "noisy.csv"}).best(1).sensors == (3,)
+
+
+def test_keys_go_with_the_choice_of_sites_that_is_replaced(tmp_path):
+    (file := tmp_path / "sites.csv").write_text("x,y\n0.2,0.3\n0.6,0.7\n")
+    tables = {
+        "model": {
+            "name": "heat_final_time",
+            "mesh": "square",
+            "maxh": 0.5,
+            "final_time": 1,
+            "diffusivity": 1,
+        },
+        "prior": {"name": "independent"},
+        "noise": {"std": 1},
+    }
+    generated = tables | {"sensors": {"spacing": 0.2, "surface": "top", "margin": 0.1}}
+    assert oedkit.load_study(generated, {"sensors.file": str(file)}).model.candidates.count == 2
+    assert oedkit.load_study(generated, {"sensors.spacing": 0.3}).model.sensors.surface == "top"
+    with pytest.raises(oedkit.InputError, match="remove `surface`"):
+        oedkit.load_study(generated, {"sensors.surface": "left", "sensors.file": str(file)})
+    listed = tables | {"sensors": {"file": str(file), "sheet": "first"}}
+    assert oedkit.load_study(listed, {"sensors.spacing": 0.5}).model.candidates.count == 4
