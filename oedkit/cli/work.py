@@ -7,7 +7,7 @@ from typing import Any
 
 import typer
 
-from oedkit.cli.answer import print_estimate, print_files, print_results
+from oedkit.cli.answer import print_answer, print_files
 from oedkit.cli.console import progress_display
 from oedkit.cluster import connect
 from oedkit.core.errors import InputError
@@ -35,10 +35,7 @@ def work(
         results = function(*arguments, overrides, cache=not no_cache, client=client, progress=progress)
         progress("write", 0, 0)
         files = save(results, out, figures=not no_figures)
-    if isinstance(results, Results):
-        print_results(results)
-    else:
-        print_estimate(results)
+    print_answer(results)
     print_files(results, out, files)
     if isinstance(results, Results) and results.interrupted:
         raise typer.Exit(130)

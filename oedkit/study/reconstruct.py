@@ -33,7 +33,7 @@ from oedkit.study.results import Scene
 from oedkit.study.totals import Total, total_kind
 
 
-@attrs.frozen(eq=False, kw_only=True)
+@attrs.frozen(eq=False, kw_only=True, repr=False)
 class Reconstruction:
     """The MAP estimate of each parameter, and its standard deviation.
 
@@ -62,6 +62,10 @@ class Reconstruction:
     """What all candidates would read, according to the `latest` estimate."""
     state: StateFields | None = None
     """The state that the `latest` estimate leads to, if the model offers it."""
+
+    def __repr__(self) -> str:
+        sizes = f"{self.mean.shape[-1]} parameters from {len(self.sensors)} sensors"
+        return f"<Reconstruction of {sizes}; oedkit.report.answer puts it in words>"
 
     @property
     def latest(self) -> int:

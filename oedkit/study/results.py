@@ -116,7 +116,7 @@ class Scene:
         )
 
 
-@attrs.frozen(eq=False, kw_only=True)
+@attrs.frozen(eq=False, kw_only=True, repr=False)
 class Results(Comparison):
     """The designs of a run, with its fields and its record."""
 
@@ -131,6 +131,9 @@ class Results(Comparison):
     """The simulated "truth", and its estimates from the "optimized" and the best "random" design."""
     typical_errors: Array | None = None
     """One for each design; None if the results were stored without them."""
+
+    def __repr__(self) -> str:
+        return f"<Results with {len(self.designs)} designs; oedkit.report.answer puts them in words>"
 
     def variance(self, design: Design | None = None) -> Array:
         """The posterior variance of each parameter, for one of the designs; by default the featured one."""

@@ -11,7 +11,7 @@ import pytest
 from support import cli
 
 import oedkit
-from oedkit.cli.answer import print_results
+from oedkit import report
 from oedkit.cli.console import reporting
 from oedkit.report.conditions import scenario_table
 from oedkit.report.overview import budget_table, comparison, loss_table
@@ -258,6 +258,5 @@ def test_an_interrupted_search_says_so(path):
         ),
     ],
 )
-def test_each_kind_of_question_is_answered_first(path, changes, start, capsys):
-    print_results(oedkit.run(path, changes))
-    assert capsys.readouterr().out.startswith(start)
+def test_each_kind_of_question_is_answered_first(path, changes, start):
+    assert report.answer(oedkit.run(path, changes)).startswith(start)
