@@ -35,20 +35,8 @@ def layout(example: str) -> Figure:
 
 
 def panel(plot: Callable[..., Axes], example: str) -> Figure:
-    figure = Figure(figsize=(7.5, 5), layout="constrained")
+    figure = Figure(figsize=(7.5, 5), layout="compressed")
     plot(run(example), ax=figure.subplots())
-    return figure
-
-
-def office_plan() -> Figure:
-    """The domain, with the names that the study uses."""
-    figure, mesh = panel(report.plot_domain, "office"), oedkit.load_study("office").model.domain
-    ax, label = figure.axes[0], {"ha": "center", "va": "center", "backgroundcolor": "white"}
-    ax.plot(*mesh.points[mesh.facets_on("windows")].T, color="tab:blue", linewidth=5)
-    places = {"open_plan": (4, 4.8), "meeting": (10, 2.9), "kitchen": (10, 6.75), "windows": (5.75, 0.38)}
-    for name, place in places.items():
-        ax.text(*place, name, **label)
-    ax.text(0.38, 4.8, "facade", rotation=90, **label)
     return figure
 
 
@@ -58,7 +46,7 @@ def estimate(example: str, readings: str, start: str | None = None) -> Figure:
 
 PICTURES: dict[str, Callable[[], Figure]] = {
     **{example: partial(layout, example) for example in EXAMPLES},
-    "office-plan": office_plan,
+    "office-plan": partial(panel, report.plot_domain, "office"),
     "office-estimate": partial(estimate, "office", "logger.csv", start="2025-12-24 18:00"),
     "stations-values": partial(panel, report.plot_values, "stations"),
     "stations-estimate": partial(estimate, "stations", "later.csv"),

@@ -316,7 +316,12 @@ class Backdrop:
     """One for each cell."""
     label: str = ""
     faces: Array | None = None
-    """In 3D, the triangles of the domain's outside, anticlockwise as seen from there."""
+    """In 3D, the triangles of the outside, anticlockwise as seen from there. In 2D, the named segments."""
     face_names: Sequence[str] = ()
     face_numbers: Array | None = None
     """For each of `faces`, the index of its boundary in `face_names`, or −1."""
+    region_names: Sequence[str] = ()
+    region_numbers: Array | None = None
+    """For each of `cells`, the index of its region in `region_names`."""
+    site_regions: Array | None = None
+    """The same for each candidate, or −1."""

@@ -126,22 +126,19 @@ class MeshModel(Model):
         return {} if getattr(kinds, "__func__", None) is MeshModel.kinds else Probes(self.state, kinds).turns
 
     def backdrop(self) -> Backdrop:
-        mesh = self.domain
-        label = next((name for name in self.pictured if getattr(self, name) is not None), "")
+        mesh, sites = self.domain, self.candidates.points
+        named: dict[str, Any] = {}
+        named["faces"], named["face_names"], named["face_numbers"] = mesh.named_facets()
+        named["region_names"], numbers = mesh.named_cells()
+        if sites is not None and sites.shape[1] == mesh.dimension:
+            cells = mesh.locate(sites)[0]
+            named["site_regions"] = np.where(cells < 0, -1, numbers[cells])
         if mesh.dimension == 3:
-            faces, names, numbers = mesh.named_exterior()
-            return Backdrop(
-                mesh.points,
-                mesh.outline(),
-                mesh.cells[:0],
-                faces=faces,
-                face_names=names,
-                face_numbers=numbers,
-            )
-        if not label:
-            return Backdrop(mesh.points, mesh.outline(), mesh.cells)
+            return Backdrop(mesh.points, mesh.outline(), mesh.cells[:0], **named)
+        label = next((name for name in self.pictured if getattr(self, name) is not None), "")
+        values = cell_values(mesh, getattr(self, label), label) if label else None
         return Backdrop(
-            mesh.points, mesh.outline(), mesh.cells, cell_values(mesh, getattr(self, label), label), label
+            mesh.points, mesh.outline(), mesh.cells, values, label, region_numbers=numbers, **named
         )
 
     def in_region(self, region: str) -> Array:

@@ -229,14 +229,19 @@ class Mesh:
             cells[found >= 0] = self.elements[found[found >= 0]]
         return cells, barycentric(self.points[self.cells[cells]], points)
 
-    def named_exterior(self) -> tuple[Array, list[str], Array]:
-        """The outer facets, the boundaries' names, and for each facet the smallest that has it, or −1."""
-        found = self._boundary_facets()
-        names = sorted(found, key=lambda name: -len(found[name]))
-        numbers = np.full(len(self._facets[0]), -1)
-        for number, name in enumerate(names):
-            numbers[found[name][found[name] >= 0]] = number
-        return self.facets_on(), names, numbers[self._outside]
+    def named_facets(self) -> tuple[Array, list[str], Array]:
+        """The facets that a drawing shows, the boundaries' names, and for each facet its smallest, or −1.
+
+        In 3D those are the outer facets, and in 2D all that have a name.
+        """
+        found = {name: index[index >= 0] for name, index in self._boundary_facets().items()}
+        names, numbers = _smallest(len(self._facets[0]), found)
+        shown = self._outside if self.dimension == 3 else np.flatnonzero(numbers >= 0)
+        return self._facets[0][shown], names, numbers[shown]
+
+    def named_cells(self) -> tuple[list[str], Array]:
+        """The regions' names, and for each cell the smallest that has it."""
+        return _smallest(len(self.cells), self.regions)
 
     def outline(self) -> Array:
         """The edges that a drawing needs: the borders of regions in 2D, and their creases in 3D."""
@@ -382,6 +387,14 @@ def _oriented(points: Array, cells: Array) -> Array:
         raise InputError(f"the mesh has a cell without volume, near {position(points[cells[flat][0, 0]])}")
     cells[volumes < 0, :2] = cells[volumes < 0, 1::-1]
     return cells
+
+
+def _smallest(count: int, sets: Mapping[str, Array]) -> tuple[list[str], Array]:
+    """The names of sets, and for each of `count` items the number of the smallest that has it, or −1."""
+    names, numbers = sorted(sets, key=lambda name: -len(sets[name])), np.full(count, -1)
+    for number, name in enumerate(names):
+        numbers[sets[name]] = number
+    return names, numbers
 
 
 def _groups(count: int, sets: Mapping[str, Array]) -> tuple[Array, list[str]]:

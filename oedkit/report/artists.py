@@ -1,6 +1,6 @@
 """Matplotlib artists that adapt to the figure's size and to the turn of a 3D view. Import this late."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import product
 from typing import Any
 
@@ -10,9 +10,11 @@ from matplotlib.patheffects import withStroke
 from matplotlib.transforms import Bbox
 from mpl_toolkits.mplot3d import Axes3D  # type: ignore[import-untyped]
 from mpl_toolkits.mplot3d.proj3d import proj_transform  # type: ignore[import-untyped]
+from scipy.spatial import KDTree
 
 from oedkit.core.arrays import Array
 from oedkit.report.charts.style import INK
+from oedkit.report.marks import RING
 
 # Lengths are in points.
 _FONT = 9
@@ -21,6 +23,10 @@ _MARKER = 6.5  # A marker's radius, with its rim.
 _AROUND_BOX = [[-12, -28], [36, 22]]  # For the labels and the title: left and below, right and above.
 _SIDES = np.array([(1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, 1), (1, -1), (-1, -1)])
 _OUTSIDE = 0.5  # Reaching out of the axes is this bad, beside covering a marker or a label.
+_LEADER = 12  # From a region to a name that does not fit into it.
+# What counts against a place for a region's name, in hidden candidates.
+_ON_WALL, _ON_NAME, _LED, _OFF_CENTRE = 20, 200, 10, 2
+_HALO = {"path_effects": [withStroke(linewidth=2.5, foreground="white")], "parse_math": False}
 
 
 class SnugAxes(Axes3D):
@@ -48,29 +54,31 @@ class SnugAxes(Axes3D):
 
 
 class Labels(Artist):
-    """Texts beside points, clear of each other. They find their places just before they are drawn."""
+    """Texts beside points, clear of each other and of `rings`. They find their places when they are drawn."""
 
     zorder = 9
 
-    def __init__(self, ax: Any, points: Array, texts: Sequence[str]) -> None:
+    def __init__(self, ax: Any, points: Array, texts: Sequence[str], rings: Array | None = None) -> None:
         super().__init__()
-        self.ax, self.points = ax, points
+        self.ax, self.points, self.rings = ax, points, points[:0] if rings is None else rings
         style = {"fontsize": _FONT, "fontweight": "bold", "color": INK, "ha": "center", "va": "center"}
-        style |= {"path_effects": [withStroke(linewidth=2.5, foreground="white")], "parse_math": False}
-        style |= {"textcoords": "offset points", "annotation_clip": False, "zorder": self.zorder + 1}
+        style |= {"textcoords": "offset points", "annotation_clip": False, "zorder": self.zorder + 1, **_HALO}
         self.notes = [ax.annotate(text, (0, 0), (0, 0), in_layout=False, **style) for text in texts]
         self.set_in_layout(False)
         ax.add_artist(self)
 
     def draw(self, renderer: Any) -> None:
         ax = self.ax
-        flat = _projected(ax, self.points) if self.points.shape[1] == 3 else self.points
+        flat, rings = (_projected(ax, p) if p.shape[1] == 3 else p for p in (self.points, self.rings))
         pixels = renderer.points_to_pixels(1)
         anchors, frame = ax.transData.transform(flat) / pixels, ax.bbox.get_points() / pixels
         taken = [np.array([anchor - _MARKER, anchor + _MARKER]) for anchor in anchors]
+        circled = ax.transData.transform(rings) / pixels
+        taken += [np.array([centre - RING / 2, centre + RING / 2]) for centre in circled]
         for note, point, anchor in zip(self.notes, flat, anchors, strict=True):
+            clear = RING / 2 + 1 if (circled == anchor).all(1).any() else _MARKER
             half = np.array([_LETTER * len(note.get_text()), _FONT]) / 2 + 1
-            offsets = _SIDES * (half + _MARKER / np.linalg.norm(_SIDES, axis=1, keepdims=True))
+            offsets = _SIDES * (half + clear / np.linalg.norm(_SIDES, axis=1, keepdims=True))
             boxes = anchor + offsets[:, None] + np.array([-half, half])
             covered = _overlaps(boxes, np.array(taken)) - _OUTSIDE * _overlaps(boxes, frame[None])
             best = covered.round().argmin()
@@ -79,6 +87,52 @@ class Labels(Artist):
                 bool((frame[0] - _MARKER <= anchor).all() & (anchor <= frame[1] + _MARKER).all())
             )
             taken.append(boxes[best])
+
+
+class RegionNames(Artist):
+    """Each name at one of its `spots`, clear of `walls` and `dots`; if it does not fit, on a leader line."""
+
+    zorder = 9
+
+    def __init__(self, ax: Any, spots: Mapping[str, Array], walls: Array, dots: Array) -> None:
+        super().__init__()
+        self.ax, self.spots, self.walls, self.dots = ax, spots, walls, dots
+        style = {"fontsize": _FONT, "fontweight": "bold", "color": INK, "ha": "center", "va": "center"}
+        style |= {"textcoords": "offset points", "zorder": self.zorder + 1, "in_layout": False, **_HALO}
+        leader = {"arrowstyle": "->", "color": INK, "lw": 0.9, "shrinkA": 0, "shrinkB": 0}
+        self.notes = [ax.annotate(name, spots[name][0], (0, 0), arrowprops=leader, **style) for name in spots]
+        self.set_in_layout(False)
+        ax.add_artist(self)
+
+    def draw(self, renderer: Any) -> None:
+        pixels = renderer.points_to_pixels(1)
+
+        def on_page(points: Array) -> Array:
+            return np.asarray(self.ax.transData.transform(points) / pixels)
+
+        walls, dots, taken = on_page(self.walls), on_page(self.dots), np.zeros((0, 2, 2))
+        low, high = self.ax.bbox.get_points() / pixels
+        for note, spots in zip(self.notes, self.spots.values(), strict=True):
+            width = renderer.get_text_width_height_descent(note.get_text(), note.get_font_properties(), False)
+            half = np.array([width[0] / pixels, _FONT]) / 2 + 2
+            offsets = np.vstack([(0, 0), _SIDES * (half + _LEADER)])
+            middles = (on_page(spots) + offsets[:, None]).reshape(-1, 2)
+            boxes = middles[:, None] + np.array([-half, half])
+            blocked = (_within(walls, middles, half) > 0) | ((boxes < low) | (boxes > high)).any((1, 2))
+            cost = (
+                _ON_WALL * blocked + _ON_NAME * (_overlaps(boxes, taken) > 0) + _within(dots, middles, half)
+            )
+            wishes = _LED * offsets.any(1)[:, None] + np.linspace(0, _OFF_CENTRE, len(spots))
+            best = (cost + wishes.ravel()).argmin()
+            side, spot = divmod(best, len(spots))
+            note.xy, note.xyann = tuple(spots[spot]), tuple(offsets[side])
+            note.arrow_patch.set_visible(bool(side))
+            taken = np.append(taken, boxes[[best]], axis=0)
+
+
+def _within(points: Array, middles: Array, half: Array) -> Array:
+    """How many of the points lie in a box around each middle."""
+    return np.asarray(KDTree(points / half).query_ball_point(middles / half, 1, p=np.inf, return_length=True))
 
 
 def _projected(ax: Any, points: Array) -> Array:

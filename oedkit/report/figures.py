@@ -29,7 +29,8 @@ _ONE_DRAW = "One simulated draw, with {} in each layout. Another draw may rank t
 _DPI = 130
 # Inches. Shown 800 pixels wide, a figure of this width has letters of the size of the text around it.
 _WIDTH, _SINGLE = 9.6, (6.4, 4.6)
-_BESIDE, _AROUND = 0.65, 0.85  # What a panel's axes and title add to its width and to its height.
+_BESIDE, _AROUND = 0.65, 0.75  # What a panel's axes and title add to its width and to its height.
+_LEGEND, _LINE = 0.25, 0.17  # The heights of the legend, and of a line of the caption.
 _BORDER = 0.1
 _TALLEST, _CHART = 4.6, 2.2  # The heights of a map, and of the course over time.
 _LISTED = 12  # More sensors than this are better read from sensors.csv.
@@ -67,9 +68,9 @@ def estimate_figure(estimate: Reconstruction) -> bytes:
 
 def _before_after(blank: _Blank, results: Results, design: Design) -> Any:
     scene = results.scene
-    figure = _sheet(blank, scene, before_and_after(results, design), _views(scene))
     means = scene.total_means and f"The maps show the root of the variance ({scene.total_means})."
-    return _captioned(figure, *_places(scene, design.sensors), means, _caveat(results))
+    caption = [*_places(scene, design.sensors), means, _caveat(results)]
+    return _sheet(blank, scene, before_and_after(results, design), _views(scene), caption=caption)
 
 
 def _estimate(blank: _Blank, estimate: Reconstruction) -> Any:
@@ -103,8 +104,8 @@ def _reconstruction(results: Results) -> Any:
             attrs.evolve(field_picture(scene, title, fields[key], sensors, scale), labelled=False)
         )
     history = _history(scene, peak, results.reconstructions)
-    figure = _sheet(_figure, scene, pictures, _views(scene, peak[1])[-1:], history)
-    return _captioned(figure, _ONE_DRAW.format(count(summary["budget"])))
+    caption = [_ONE_DRAW.format(count(summary["budget"]))]
+    return _sheet(_figure, scene, pictures, _views(scene, peak[1])[-1:], history, caption)
 
 
 def _sheet(
@@ -113,6 +114,7 @@ def _sheet(
     pictures: Sequence[Picture],
     cuts: Sequence[_View],
     history: Callable[[Any], None] | None = None,
+    caption: Sequence[str] = (),
 ) -> Any:
     """Pictures side by side, each in all these views, and then the course over time."""
     shapes = [_shape(scene, cut) for cut in cuts]
@@ -121,7 +123,8 @@ def _sheet(
     width = (whole - _BESIDE * len({picture.scale for picture in pictures[:columns]})) / columns - _BESIDE
     heights = [min(shape * width, _TALLEST) for shape in shapes] * (len(pictures) // columns)
     heights += [_CHART] * (history is not None)
-    figure = blank((whole, sum(heights) + _AROUND * (len(heights) + 0.7)))
+    lines = _LEGEND + _LINE * sum(map(bool, caption))
+    figure = blank((whole, sum(heights) + _AROUND * len(heights) + lines))
     grid, axes = figure.add_gridspec(len(heights), columns, height_ratios=heights), []
     for scale, group in groupby(enumerate(pictures), lambda numbered: numbered[1].scale):
         own = []
@@ -141,7 +144,7 @@ def _sheet(
         figure.legend(
             entries.values(), entries, loc="outside upper center", ncols=4, frameon=False, fontsize=9
         )
-    return figure
+    return _captioned(figure, *caption)
 
 
 def _views(scene: Scene, through: int | None = None) -> list[_View]:
@@ -247,6 +250,7 @@ def _shown(figure: Any, size: tuple[float, float]) -> Any:
 
 def _single(draw: Callable[[Any], Any]) -> Any:
     figure = _figure(_SINGLE)
+    figure.set_layout_engine("compressed")  # A colour bar is then no taller than its map.
     draw(figure.add_subplot())
     return figure
 

@@ -13,6 +13,10 @@ from oedkit.study.results import Scene
 
 _SYMBOLS = {"circle": "o", "square": "s", "diamond": "D", "cross": "P"}  # Plotly's, in matplotlib.
 _SIZE, _NESTING = 9, 5  # Points: a marker, and what each further one on the same site adds.
+RING = _SIZE + 6
+"""Points: the width of the ring that marks a sensor of another layout."""
+SEAMLESS = {"solid_capstyle": "butt", "snap": False}
+"""For a line of many short segments, which would look dashed if their ends overlapped."""
 _CROWD = 30  # With more sensors than this, the markers shrink and lose their labels.
 _NAMES = 20  # More names than this would cover each other.
 _LONGEST_NAME = 18  # Letters.
@@ -31,6 +35,7 @@ def draw_sensors(
     hidden: Array | None = None,
     *,
     labelled: bool,
+    rings: Array | None = None,
 ) -> None:
     """Sensors at these points, marked by kind. Those on one site lie within each other, and share a label."""
     marks, sharing = marks_by_kind(scene.candidates), defaultdict(list)
@@ -51,7 +56,8 @@ def draw_sensors(
         from oedkit.report.artists import Labels
 
         labels = sensor_labels(scene, sensors)
-        Labels(ax, np.array(list(sharing)), [", ".join(labels[r] for r in rows) for rows in sharing.values()])
+        texts = [", ".join(labels[row] for row in rows) for rows in sharing.values()]
+        Labels(ax, np.array(list(sharing)), texts, rings)
 
 
 def sensor_labels(scene: Scene, sensors: Sequence[int]) -> list[str]:
@@ -65,7 +71,7 @@ def sensor_labels(scene: Scene, sensors: Sequence[int]) -> list[str]:
 def draw_rivals(ax: Any, points: Array, name: str) -> None:
     """Another layout, as rings that stay visible round a sensor on the same site."""
     if len(points):
-        style = {"ms": _SIZE + 6, "mfc": "none"}
+        style = {"ms": RING, "mfc": "none"}
         ax.plot(*points.T, "o", mec="white", mew=3, zorder=6, **style)
         ax.plot(*points.T, "o", mec=INK, mew=1.4, label=plain(name), zorder=6, **style)
 

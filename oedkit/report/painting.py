@@ -90,7 +90,8 @@ def colour_bar(axes: Sequence[Any], colours: Any, label: str) -> None:
 def frame_map(ax: Any, scene: Scene) -> None:
     """The domain's outline, and axes on which equal distances look equal."""
     if scene.backdrop is not None:
-        ax.plot(*polyline(scene.backdrop.points[scene.backdrop.edges]), color=INK, lw=0.8, zorder=3)
+        ends = scene.backdrop.points[scene.backdrop.edges]
+        ax.plot(*polyline(ends), color=INK, lw=0.9, zorder=3, **marks.SEAMLESS)
     _frame(ax, plane.axis_names(scene), plane.stretch(scene, ax.dataLim.intervaly.mean()))
     if (sites := scene.candidates.points) is not None and scene.candidates.geographic:
         west = 360 * (sites[:, 0].min() < 0)  # Longitudes that run on past 180° are written as they came.
@@ -171,8 +172,9 @@ def _solid(ax: Any, body: Body, picture: Picture) -> None:
         marks.draw_arrows(ax, scene, scene.field_points, picture.arrows, picture.scale.limits[1])
     marks.draw_names(ax, scene, scene.field_points)
     if scene.candidates.points is not None:
-        relief.draw_pins(ax, body, picture.sensors, labelled=picture.labelled)
-        marks.draw_rivals(ax, body.pinheads(picture.rivals), picture.rivals_name)
+        rings = body.pinheads(picture.rivals)
+        relief.draw_pins(ax, body, picture.sensors, labelled=picture.labelled, rings=rings)
+        marks.draw_rivals(ax, rings, picture.rivals_name)
     relief.draw_body(ax, body, picture.values, colours_of(picture.scale))
 
 
@@ -189,7 +191,7 @@ def _cut(ax: Any, body: Body, picture: Picture, axis: int, level: float) -> None
         colours_of(picture.scale),
     )
     ax.plot(*polyline(body.edges[..., across]), color="#c3c9d1", lw=0.6, zorder=0.5)
-    ax.plot(*polyline(body.section(axis, level)[..., across]), color=INK, lw=0.8, zorder=3)
+    ax.plot(*polyline(body.section(axis, level)[..., across]), color=INK, lw=0.9, zorder=3, **marks.SEAMLESS)
     if (sites := body.scene.candidates.points) is not None:
         _mark(ax, body.scene, attrs.evolve(picture, candidates=False), sites[:, across])
     ax.update_datalim(body.box[:, across])
@@ -218,8 +220,9 @@ def _fill(ax: Any, points: Array, triangles: Array | None, values: Array, colour
 def _mark(ax: Any, scene: Scene, picture: Picture, sites: Array) -> None:
     if picture.candidates:
         marks.draw_candidates(ax, sites)
-    marks.draw_sensors(ax, scene, picture.sensors, sites[list(picture.sensors)], labelled=picture.labelled)
-    marks.draw_rivals(ax, sites[list(picture.rivals)], picture.rivals_name)
+    own, rings = sites[list(picture.sensors)], sites[list(picture.rivals)]
+    marks.draw_sensors(ax, scene, picture.sensors, own, labelled=picture.labelled, rings=rings)
+    marks.draw_rivals(ax, rings, picture.rivals_name)
 
 
 def _frame(ax: Any, names: Sequence[str], stretch: float = 1) -> None:

@@ -1,7 +1,7 @@
 """Plots. Each draws on the axes that it is given, or on new ones, and returns them."""
 
 from collections.abc import Sequence
-from itertools import cycle
+from itertools import cycle, product
 from typing import Any
 
 import attrs
@@ -10,8 +10,9 @@ import numpy as np
 from oedkit.core.arrays import Array
 from oedkit.core.design import Design
 from oedkit.core.errors import InputError
-from oedkit.report import marks, painting, plane, relief
+from oedkit.report import marks, painting, parts, plane, relief
 from oedkit.report.body import Body
+from oedkit.report.charts.drawing import polyline
 from oedkit.report.charts.style import BLUE, GREY, GROUND, INK, PALE
 from oedkit.report.marks import plain
 from oedkit.report.painting import Cut, axes_for, plain_axes
@@ -22,11 +23,13 @@ from oedkit.study.reconstruct import Reconstruction
 from oedkit.study.results import Results, Scene
 
 _UNKNOWN, _COEFFICIENT = "#6fb1ea", ("#fffdf2", "#fee9c8", "#efbd84")  # Light, since dark dots lie on them.
+# Of named boundaries. Orange would be lost on the coefficient.
+_WALLS = ("#1565c0", "#d81b60", "#00c853", "#8e24aa", "#00b8d4", "#6d4c41", "#fdd835", "#78909c")
 _DASHES = {"solid": "-", "dot": ":", "dash": "--", "dashdot": "-."}  # Plotly's, in matplotlib.
 
 
 def plot_domain(results: Results, ax: Any = None) -> Any:
-    """The domain, the unknown's place and the candidates, over the model's main coefficient."""
+    """The domain with its names, the unknown's place and the candidates, over the main coefficient."""
     scene = results.scene
     sites, ax = plane.unwrapped(scene)[0], axes_for(ax, Body.of(scene) if scene.dimension == 3 else None)
     ax.set_title(f"{scene.candidates.count} candidates", fontsize=11)
@@ -38,9 +41,11 @@ def plot_domain(results: Results, ax: Any = None) -> Any:
     if scene.dimension == 3:
         relief.draw_candidates(ax, Body.of(scene))
         relief.draw_body(ax, Body.of(scene), None, _UNKNOWN)
+        relief.draw_face_names(ax, Body.of(scene))
     elif scene.dimension == 2:
         _plan(ax, scene)
         marks.draw_candidates(ax, sites, bold=True)
+        _name_parts(ax, scene, sites)
         painting.frame_map(ax, scene)
     else:
         marks.draw_candidates(ax, np.pad(sites, ((0, 0), (0, 1))), bold=True)
@@ -161,6 +166,23 @@ def _plan(ax: Any, scene: Scene) -> None:
         _cover(ax, points, painted.cells, colors=_UNKNOWN, alpha=0.5)
     elif scene.has_few_sources:
         ax.scatter(*points.T, s=80, marker="s", color=_UNKNOWN, zorder=2)
+
+
+def _name_parts(ax: Any, scene: Scene, sites: Array) -> None:
+    """Regions by their names, and boundaries by colours that the legend explains."""
+    from oedkit.report.artists import RegionNames
+
+    if (backdrop := scene.backdrop) is None:
+        return
+    # Once the colours run out, they come again on a thinner line.
+    styles = product((3.5, 1.5), _WALLS)
+    for (name, ends), (width, colour) in zip(parts.boundaries(backdrop).items(), styles, strict=False):
+        ax.plot(
+            *polyline(ends), color=colour, lw=width, label=plain(name), zorder=3.7, solid_capstyle="round"
+        )
+    zones = scene.names or () if scene.patches else ()  # These have their names already.
+    if spots := {name: own for name, own in parts.region_spots(backdrop).items() if name not in zones}:
+        RegionNames(ax, spots, parts.outline_points(backdrop), sites)
 
 
 def _cover(ax: Any, points: Array, triangles: Array, **style: Any) -> Any:

@@ -9,10 +9,10 @@ from scipy import sparse
 from oedkit.core.arrays import Array
 from oedkit.geometry import surfaces
 from oedkit.geometry.simplex import lattice, subdivision
-from oedkit.report import marks
+from oedkit.report import marks, parts
 from oedkit.report.body import AXES, Body, Sheet, towards
 from oedkit.report.charts.drawing import polyline
-from oedkit.report.charts.style import GLASS, GREY, INK, RED
+from oedkit.report.charts.style import BLUE, GLASS, GREY, INK, RED
 
 _POINTS = 5_000  # Of a surface. Matplotlib draws each triangle on its own.
 _TRIANGLES = 4_000  # Each has one colour, so fewer than this are split until the field looks smooth.
@@ -20,6 +20,7 @@ _LIGHT = np.array([-0.15, -0.55, 0.82])  # From above and the front: a box's thr
 _GLASS_ALPHA, _TINT_ALPHA = 0.2, 0.5
 _SHADOW, _GLASS_SHADOW = 0.2, 0.55  # How much darker an unlit face is. More would falsify a field's colours.
 _FOOT = 0.012  # Of the diagonal: the radius of the disc that marks a sensor on its face.
+_FACE_SPOTS = 200  # Of a boundary's triangles: enough to find its middle.
 _TICKS = 5  # Along the longest side.
 
 
@@ -56,7 +57,7 @@ def draw_cut_line(ax: Any, body: Body, axis: int, level: float) -> None:
         ax.plot(*polyline(ends), color=INK, lw=0.9, alpha=0.45, zorder=3, label="the cut")
 
 
-def draw_pins(ax: Any, body: Body, sensors: Sequence[int], *, labelled: bool) -> None:
+def draw_pins(ax: Any, body: Body, sensors: Sequence[int], *, labelled: bool, rings: Array) -> None:
     """Sensors on pins that stand on their faces. From one inside, a line drops to the floor."""
     sites, heads, facing = body.sites(sensors), body.pinheads(sensors), body.facing(sensors)
     on_face = facing.any(1)
@@ -68,7 +69,7 @@ def draw_pins(ax: Any, body: Body, sensors: Sequence[int], *, labelled: bool) ->
         style = {"zorder": 5, "clip_on": False, "alpha": 0.55 if far else 1}
         ax.plot(*ring.T, color=RED if normal.any() else GREY, lw=1.2, **style)
         ax.plot(*np.transpose([foot, head]), color=INK, lw=1.1, ls=":" if far else "-", **style)
-    marks.draw_sensors(ax, body.scene, sensors, heads, hidden, labelled=labelled)
+    marks.draw_sensors(ax, body.scene, sensors, heads, hidden, labelled=labelled, rings=rings)
 
 
 def draw_candidates(ax: Any, body: Body) -> None:
@@ -76,6 +77,22 @@ def draw_candidates(ax: Any, body: Body) -> None:
     shown = marks.thinned(body.scene.candidates.count, _POINTS).tolist()
     far = body.facing(shown) @ towards(ax.elev, ax.azim) < 0
     marks.draw_candidates(ax, body.sites(shown)[far.all() | ~far], bold=True)
+
+
+def draw_face_names(ax: Any, body: Body) -> None:
+    """Each named boundary by a mark in its middle, or in that of the part which is in sight."""
+    from oedkit.report.artists import Labels
+
+    names, spots, eye = [], [], towards(ax.elev, ax.azim)
+    for name, corners in (parts.boundaries(body.scene.backdrop) if body.scene.backdrop else {}).items():
+        middles = corners[marks.thinned(len(corners), _FACE_SPOTS)].mean(1)
+        far = body.hidden(middles, eye, glass=True)
+        middles = middles[far.all() | ~far]
+        spots.append(middles[np.linalg.norm(middles - middles.mean(0), axis=1).argmin()])
+        names.append(name + " (behind)" * bool(far.all()))
+        ax.plot(*spots[-1][:, None], "D", ms=5, color=BLUE, mfc="white" if far.all() else BLUE, zorder=7)
+    if names:
+        Labels(ax, np.array(spots), names)
 
 
 def _draw_edges(ax: Any, body: Body) -> None:

@@ -7,13 +7,19 @@ import numpy as np
 import pytest
 from matplotlib import pyplot
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 from oedkit_heat_final_time import HeatFinalTime
 from oedkit_priors import Matern
 from support import ROOT, box_mesh, normal
 
 import oedkit
 from oedkit import report
+from oedkit.report.charts.flat import region_names
+from oedkit.report.charts.sensors import sensor_rows
+from oedkit.report.charts.style import text
 from oedkit.report.figures import run_figures
+from oedkit.report.marks import draw_sensors
+from oedkit.study.results import Scene
 
 ODD = ["$\\x$", "_hidden", "a $ b", "<b>"]
 
@@ -135,3 +141,52 @@ def test_a_solid_far_from_the_origin_keeps_its_figure_to_size():
 
 def test_results_of_format_1_are_drawn():
     assert set(run_figures(oedkit.load(ROOT / "tests/report/format-1"))) >= {"design.png", "values.png"}
+
+
+@pytest.fixture(scope="module")
+def plan():
+    """Two rooms with a thin wall between them, and a door in the lower side."""
+    square = box_mesh(4)
+    points = square.points.copy()
+    points[:, 0] = np.interp(points[:, 0], [0, 0.25, 0.5, 0.75, 1], [0, 0.5, 1, 1.02, 2])
+    x = points[square.cells].mean(1)[:, 0]
+    regions = {ODD[0]: x < 1, "wall": (x > 1) & (x < 1.02), "store": x > 1.02}
+    bottom = np.array([[0, 5], [5, 10], [10, 15], [15, 20]])
+    sides = {"facade": bottom, "_door": bottom[points[bottom].mean(1)[:, 0] < 0.5]}
+    mesh = type(square).from_cells(points, square.cells, regions, sides | {"edge7": square.facets_on("left")})
+    sensors = oedkit.Sensors(points=[[0.5, 0.5], [1.5, 0.5]])
+    model = HeatFinalTime(mesh=mesh, order=1, diffusivity=1, final_time=1, sensors=sensors)
+    return oedkit.run(study_of(model, [2]), cache=False)
+
+
+def test_the_domain_names_its_regions_and_boundaries(plan):
+    oedkit.save(plan, "out", figures=False)
+    ax = report.plot_domain(oedkit.load("out"), Figure().subplots())
+    drawn(ax.figure)
+    notes = {note.get_text(): note for note in ax.texts}
+    assert notes[ODD[0]].xy[0] < 1 < notes["wall"].xy[0] < 1.02 < notes["store"].xy[0]
+    assert [name for name, note in notes.items() if note.arrow_patch.get_visible()] == ["wall"]
+    assert not Text.get_window_extent(notes["store"]).contains(*ax.transData.transform((1.5, 0.5)))
+    np.testing.assert_allclose(np.unique(marked(ax, " _door")[:2], axis=0), [[0, 0], [0.5, 0]])
+    assert np.nanmin(marked(ax, "facade")[:, 0]) == 0.5
+    assert "edge7" not in ax.get_legend_handles_labels()[1]
+
+
+def test_the_page_names_the_rooms_and_each_sensors_region(plan, cube):
+    assert [row[-1] for row in sensor_rows(plan.scene, [1, 0])] == ["region", "store", ODD[0]]
+    assert sorted(region_names(plan.scene)["text"]) == [text(ODD[0]), "store"]
+    header, first = sensor_rows(cube.scene, [0])
+    assert first[header.index("region")] == "west"
+
+
+def test_a_solid_names_its_faces(cube):
+    names = [note.get_text() for note in drawn(report.plot_domain(cube).figure).axes[0].texts]
+    assert {"left (behind)", "right"} <= set(names)
+
+
+def test_a_label_keeps_clear_of_the_other_layouts_ring():
+    ax, scene = Figure().subplots(), Scene(oedkit.Candidates(1, names=["Hall North"]), None, None, None)
+    draw_sensors(ax, scene, [0], np.array([[0.5, 0.5]]), labelled=True, rings=np.array([[0.6, 0.5]]))
+    ax.set(xlim=(0, 1), ylim=(0, 1))
+    drawn(ax.figure)
+    assert not ax.texts[0].get_window_extent().contains(*ax.transData.transform((0.6, 0.5)))

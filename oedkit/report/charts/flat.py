@@ -1,5 +1,6 @@
 """Maps in the plane. They are SVG and images, and so need no WebGL."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from scipy import sparse
 from oedkit.core.arrays import Array, Sparse
 from oedkit.core.space import Backdrop
 from oedkit.geometry.surfaces import coarsened
+from oedkit.report import parts
 from oedkit.report.charts.drawing import Drawing, polyline, selection
 from oedkit.report.charts.sensors import MOST_NAMES
 from oedkit.report.charts.style import GREY, GROUND, INK, Trace, axis, packed, text
@@ -19,6 +21,7 @@ _SAMPLES = 20_000  # About one for every three pixels each way.
 _DOTS = 3_000  # Each is an element of the page, and more make the slider lag.
 _DOT_ROW, _DOT_SIZES = 140, (5, 21)  # Pixels: what a row of evenly spread dots fills, and limits for one.
 _MARGIN = 0.04  # Of the longer side, so that markers on the edge are whole.
+_ROOMY = 0.04  # Of the longer side: how far a name must stand from the walls of its region.
 _RIBBON = 0.014  # Of the scene: half the width of the band that shows a boundary's values.
 
 
@@ -35,7 +38,8 @@ def flat(scene: Scene) -> Drawing:
         shown.append(ends.reshape(-1, 2))
         traces[:0] = _ground(scene, backdrop)
     if nodes is not None and scene.has_few_sources and scene.names and len(nodes) <= MOST_NAMES:
-        traces.append(_source_names(scene, name_spots(scene, nodes)))
+        position = "middle center" if scene.patches else "bottom center"
+        traces.append(_names(scene.names, name_spots(scene, nodes), position))
     masked = any("grid" in trace.get("meta", ()) for trace in traces)
     layout, shape = _frame(scene, np.vstack(shown))
     layout["plot_bgcolor"] = GROUND if masked else "white"
@@ -127,19 +131,31 @@ def _dots(scene: Scene, nodes: Array) -> tuple[list[Trace], Sparse, Array]:
     return [trace], selection(shown, len(nodes)), nodes
 
 
-def _source_names(scene: Scene, nodes: Array) -> Trace:
+def _names(names: Sequence[str], nodes: Array, position: str) -> Trace:
     return {
         "type": "scatter",
         "mode": "markers+text",
         "x": nodes[:, 0].tolist(),
         "y": nodes[:, 1].tolist(),
-        "text": [text(name) for name in scene.names or ()],
-        "textposition": "middle center" if scene.patches else "bottom center",
+        "text": [text(name) for name in names],
+        "textposition": position,
         "textfont": {"style": "italic"},
         "marker": {"size": 20, "opacity": 0},
         "cliponaxis": False,
         "hoverinfo": "skip",
     }
+
+
+def region_names(scene: Scene) -> Trace | None:
+    """The names of the regions that have room for one. Zones have theirs on every map."""
+    if (backdrop := scene.backdrop) is None or scene.dimension != 2 or scene.patches:
+        return None
+    if not (spots := {name: own[0] for name, own in parts.region_spots(backdrop).items()}):
+        return None
+    outline = parts.outline_points(backdrop)
+    room = _ROOMY * np.ptp(outline, axis=0).max()
+    spots = {name: at for name, at in spots.items() if np.linalg.norm(outline - at, axis=1).min() > room}
+    return _names([*spots], np.array([*spots.values()]), "middle center") if spots else None
 
 
 def _frame(scene: Scene, points: Array) -> tuple[dict[str, Any], float]:

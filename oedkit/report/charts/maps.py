@@ -9,7 +9,7 @@ import numpy as np
 
 from oedkit.core.arrays import Array
 from oedkit.report.charts.drawing import Drawing, polyline
-from oedkit.report.charts.flat import flat
+from oedkit.report.charts.flat import flat, region_names
 from oedkit.report.charts.profile import profile
 from oedkit.report.charts.sensors import Markers
 from oedkit.report.charts.solid import Pins, solid
@@ -39,7 +39,7 @@ _ROOM = 0.05  # Of a curve's scale, above and below, so that markers at zero are
 _HOVER = 8  # Pixels. Farther from a marker, the hover is the field's.
 _STRIP = 0.2  # The shape of a map of sensors along a line: room for them and their labels.
 _TICKS = 5  # As many numbers as fit under a colour bar on a phone.
-_MARGINS = {"l": 52, "r": 10, "t": 26, "b": 42}  # Pixels, for the axes and for plotly's buttons.
+_MARGINS = {"l": 52, "r": 10, "t": 34, "b": 42}  # Pixels, for the axes and for plotly's buttons.
 
 
 @attrs.frozen
@@ -180,6 +180,8 @@ def _panel(
     overlays = []
     if panel.arrows is not None and scene.field_points is not None and scene.dimension > 1:
         overlays.append(_arrows(scene, np.asarray(panel.arrows)))
+    if not (on_axis or any(map(len, panel.sensors))) and (names := region_names(scene)):
+        overlays.append([names])  # Only where no sensor's label can be in the way.
     if markers and len(panel.rivals):
         overlays += [[trace] for trace in markers.rivals(panel.rivals, panel.rivals_name)]
     if markers:

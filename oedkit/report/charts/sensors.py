@@ -11,6 +11,7 @@ from oedkit.report.body import Body
 from oedkit.report.charts.labels import label_positions
 from oedkit.report.charts.style import INK, MOST_CANDIDATES, Trace, marks_by_kind, packed, text
 from oedkit.report.marks import thinned
+from oedkit.report.parts import regions_of
 from oedkit.report.plane import axis_names, stretch
 from oedkit.report.wording import kind
 from oedkit.study.results import Scene
@@ -34,6 +35,8 @@ def sensor_rows(scene: Scene, sensors: Sequence[int]) -> list[list[str]]:
     if sites.points is not None:
         for name, values in zip(axis_names(scene), sites.points[list(sensors)].T, strict=False):
             columns[name] = [f"{value:.12g}" for value in values.round(scene.decimals) + 0]
+        if any(regions := regions_of(scene, sensors)):
+            columns["region"] = regions
         if scene.dimension == 3 and any(places := Body.of(scene).places(sensors)):
             columns["place"] = places
     if sites.costs is not None:
