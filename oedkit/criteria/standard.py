@@ -13,6 +13,7 @@ from oedkit.core.errors import InputError
 from oedkit.core.problem import Allowance, LowRankProblem
 from oedkit.core.settings import Draw, option
 from oedkit.core.space import ParameterSpace
+from oedkit.core.totals import WHOLE, total_weights
 from oedkit.criteria.logdet import LogDetProblem
 from oedkit.criteria.trace import TraceProblem
 from oedkit.inputs.sources import read_labelled
@@ -47,7 +48,7 @@ class DCriterion(Criterion):
 
 @attrs.frozen
 class GoalCriterion(Criterion):
-    """The posterior variance in one region, or of some linear quantities."""
+    """The posterior variance in one region, of totals, or of other linear quantities."""
 
     name = "goal"
     region: str | Sequence[str] | None = option(None, doc="The mesh region or regions that matter.")
@@ -57,10 +58,20 @@ class GoalCriterion(Criterion):
     variable: str | None = option(None, doc="Which variable of `matrix` to read, if it has several.")
     sheet: str | None = option(None, doc="Which sheet of `matrix` to read, if it is a workbook.")
     missing: float | Sequence[float] | None = option(None, doc="The values that mark a gap, such as -999.")
+    totals: bool | str | Sequence[str] = option(
+        False, doc='Or the regions whose totals matter. `true` or "all" stands for the whole.'
+    )
 
     def __attrs_post_init__(self) -> None:
-        if (self.region is None) == (self.matrix is None):
-            raise InputError("the goal criterion needs either `region` or `matrix`")
+        if (self.region is not None) + (self.matrix is not None) + bool(self.summed) != 1:
+            raise InputError("the goal criterion needs either `region` or `matrix` or `totals`")
+
+    @property
+    def summed(self) -> list[str]:
+        """`totals` as a list of names."""
+        if isinstance(self.totals, bool | str):
+            return [self.totals if isinstance(self.totals, str) else WHOLE] if self.totals else []
+        return list(dict.fromkeys(self.totals))
 
     def check(self, space: ParameterSpace) -> None:
         if self.region is not None:
@@ -82,7 +93,9 @@ class GoalCriterion(Criterion):
         return problem
 
     def quantities(self, space: ParameterSpace) -> Array:
-        """`matrix` as an array, with its columns in the space's order."""
+        """`matrix`, or the weights of `totals`, with the columns in the space's order."""
+        if self.summed:
+            return np.vstack([_weights(space, name) for name in self.summed])
         table = read_labelled(
             self.matrix,
             "the goal's matrix",
@@ -102,6 +115,14 @@ class GoalCriterion(Criterion):
     @classmethod
     def draw_options(cls, draw: Draw, space: ParameterSpace) -> dict[str, Any]:
         return {"matrix": draw.normal(draw.integer(1, 3), space.size)}
+
+
+def _weights(space: ParameterSpace, name: str) -> Array:
+    if name == WHOLE and name not in space.base.region_names():
+        return total_weights(space)
+    if not (weights := total_weights(space, name)).any():
+        raise InputError(f"no part of the unknown lies in {name!r}")
+    return weights
 
 
 def _integrated_variance(reduction: Reduction, gram: Sparse) -> TraceProblem:

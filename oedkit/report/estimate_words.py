@@ -1,23 +1,21 @@
 """An estimate in sentences and tables, for the terminal and the report alike."""
 
 import math
-import re
 from collections.abc import Sequence
 
 import numpy as np
 
 from oedkit.core.errors import listing
 from oedkit.core.state import StateFields
+from oedkit.core.totals import WHOLE
 from oedkit.report.charts.style import titled
 from oedkit.report.wording import place, rounded
+from oedkit.study import units
 from oedkit.study.peaks import DRAWS, LEVEL, Peak
 from oedkit.study.reconstruct import Reconstruction
 from oedkit.study.residuals import Residuals
 from oedkit.study.totals import Total
 
-_PER_LENGTH = re.compile(r"(?P<amount>.+?) ?/ ?(?P<length>[µμumck]?m|ft|in)(?:\^?(?P<power>[23²³]))?")
-_POWERS = {1: "", 2: "²", 3: "³"}
-_MEASURES = {1: "length", 2: "area", 3: "volume"}
 _CLEAR_BIAS = 2.0  # Standard deviations. A smaller mean difference says nothing of what the fault is.
 _MOST_DIGITS = 7  # No estimate is better than this, whatever its standard deviation says.
 
@@ -100,20 +98,14 @@ def deviations(number: float, sign: str = "") -> str:
 
 def _part(total: Total) -> str:
     """What a total is of."""
-    where = total.region or (during(*total.interval) if total.interval else "all")
+    where = total.region or (during(*total.interval) if total.interval else WHOLE)
     return f"{where}, {total.component}" if total.component else where
 
 
 def total_unit(estimate: Reconstruction) -> str:
-    """The unknown's unit times that of the integral's measure. A mesh states no unit of its own."""
-    unit, dimension = estimate.scene.unit, _dimension(estimate)
-    if not (unit and dimension):
-        return unit if estimate.record["total_kind"] == "sum" else unit and f"{unit} × weight"
-    if found := _PER_LENGTH.fullmatch(unit):
-        left = (int(found["power"].translate(str.maketrans("²³", "23"))) if found["power"] else 1) - dimension
-        if left >= 0:
-            return found["amount"] + (f"/{found['length']}{_POWERS[left]}" if left else "")
-    return f"{unit} × {_MEASURES[dimension]}"
+    """The unknown's unit times that of the integral's measure."""
+    scene = estimate.scene
+    return units.total_unit(scene.unit, estimate.record["total_kind"], scene.cell_dimension)
 
 
 def leads_with_mean(estimate: Reconstruction) -> bool:
@@ -129,12 +121,6 @@ def leading_fields(estimate: Reconstruction, state: StateFields) -> list[str]:
 def field_name(kind: str) -> str:
     """A model that names no kinds of sensor calls its only one "value"."""
     return "state" if kind == "value" else kind
-
-
-def _dimension(estimate: Reconstruction) -> int:
-    """That of the cells that the total is an integral over; 0 for a sum."""
-    cells = estimate.scene.painted()[0].cells
-    return 0 if cells is None else cells.shape[1] - 1
 
 
 def _as_finely(value: float, std: float) -> str:
@@ -173,11 +159,11 @@ def _totals(estimate: Reconstruction) -> list[str]:
         mean = f"{opening} {kind.replace('sum', 'mean')} is {means}{over_time}."
         return [mean, f"The {kind} of all values is {totals}."]
     lines = [f"{opening} total is {totals}{over_time}."]
-    if dimension := _dimension(estimate):
+    if dimension := scene.cell_dimension:
         size = f"{whole[0].measure:.4g}"
-        if found := _PER_LENGTH.fullmatch(scene.unit):
-            size += f" {found['length']}{_POWERS[dimension]} (if lengths are in {found['length']})"
-        lines.append(f"That is a mean of {means} over the {_MEASURES[dimension]} of {size}.")
+        if length := units.length_unit(scene.unit):
+            size += f" {length}{units.POWERS[dimension]} (if lengths are in {length})"
+        lines.append(f"That is a mean of {means} over the {units.MEASURES[dimension]} of {size}.")
     return lines
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from oedkit.core.design import Design
 from oedkit.core.errors import listing
+from oedkit.core.totals import WHOLE
 from oedkit.optimizers.comparison import BLIND, is_uncertain, percent
 from oedkit.report import evidence, quality
 from oedkit.report.conditions import conditions, meaning
@@ -67,6 +68,7 @@ def _recommendation(results: Results, design: Design) -> list[str]:
         which = f"the {count(design.budget)}"
     return [
         headline,
+        *_each_total(results, design, "this layout"),
         *returns,
         f"Place {which} at {_places(results, design)}.",
         *_promise(results, design, "this layout"),
@@ -83,7 +85,9 @@ def _evaluation(results: Results, given: Design) -> list[str]:
     leads = given.lower_bound is not None and not quality.beats(best.value, given.value)
     paragraphs = [
         _change(results, given, f"your {count(given.budget)}"),
+        *_each_total(results, given, "your layout"),
         _rival(results, given, best),
+        *(_each_total(results, best, _FOUND) if best.sensors != given.sensors else ()),
         quality.optimality(results, *((given, "your layout") if leads else (best, _FOUND))),
     ]
     if given.lower_bound is None and results.bound(given.budget) is not None:
@@ -106,7 +110,7 @@ def _change(results: Results, design: Design, sensors: str) -> str:
     before, after = results.quoted_error(0), results.quoted_error(design.budget)
     if before is None or after is None:
         return f"The readings of {sensors} {effect(results, design.value)}."
-    what = _ERRORS[results.record["typical_error"]["of"]] + " on held-out states" * results.promise_overruled
+    what = _error_name(results) + " on held-out states" * results.promise_overruled
     digits = _digits(results)
     start, end = f"±{rounded(before, digits)}", plus_minus(results, after, digits)
     if start == f"±{rounded(after, digits)}":
@@ -119,6 +123,22 @@ def _change(results: Results, design: Design, sensors: str) -> str:
         "" if quantity(results) == "typical error" else f" The readings {effect(results, design.value)}."
     )
     return f"With {sensors} {what} {change}.{further}"
+
+
+def _error_name(results: Results) -> str:
+    entry = results.record["typical_error"]
+    if entry["of"] != "totals":
+        return _ERRORS[entry["of"]]
+    first, *others = entry["totals"]
+    which = f"{len(others) + 1} totals" if others else "total" + f" in {first}" * (first != WHOLE)
+    return f"the typical error of {'a component of ' * bool(results.scene.components)}the {which}"
+
+
+def _each_total(results: Results, design: Design, subject: str) -> list[str]:
+    """The headline's mean square hides which of several totals are known well."""
+    errors = [f"{name} {plus_minus(results, error)}" for name, error in results.total_errors(design).items()]
+    verb = "promises" if results.promise_overruled else "leaves"
+    return [f"In each total, {subject} {verb}: {', '.join(errors)}."] if errors else []
 
 
 def effect(results: Results, value: float) -> str:

@@ -150,7 +150,7 @@ def reconstruct(
             plausible=record["plausible"],
             names=model.space.names,
             scene=Scene.of(experiment.model, job.study.unit),
-            record={**record, "total_kind": total_kind(model), **job.record()},
+            record={**record, "total_kind": total_kind(model.space), **job.record()},
             times=data.times,
             fits=fits,
             totals=estimates.totals(),

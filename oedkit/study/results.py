@@ -15,6 +15,7 @@ from oedkit.core.space import Backdrop, Candidates, Patches
 from oedkit.optimizers.comparison import Comparison
 from oedkit.study.knee import knee
 from oedkit.study.typical import root_mean
+from oedkit.study.units import total_unit
 from oedkit.validation.heldout import HeldOut
 
 
@@ -79,6 +80,12 @@ class Scene:
     def on_boundary(self) -> bool:
         """Whether the cells are segments in the plane or triangles in space."""
         return self.cells is not None and self.cells.shape[1] == self.dimension
+
+    @property
+    def cell_dimension(self) -> int:
+        """That of the cells that a total is an integral over; 0 for a sum."""
+        cells = self.painted()[0].cells
+        return 0 if cells is None else cells.shape[1] - 1
 
     @property
     def has_few_sources(self) -> bool:
@@ -163,8 +170,17 @@ class Results(Comparison):
 
     @property
     def error_unit(self) -> str:
-        """The unit of the typical error: the unknown's, except for the quantities of a goal's matrix."""
-        return "" if self.record.get("typical_error", {}).get("of") == "quantities" else self.scene.unit
+        """The unit of the typical error: the unknown's, or that of its totals; none for a goal's matrix."""
+        entry, scene = self.record.get("typical_error", {}), self.scene
+        if entry.get("of") == "totals":
+            return total_unit(scene.unit, entry["total_kind"], scene.cell_dimension)
+        return "" if entry.get("of") == "quantities" else scene.unit
+
+    def total_errors(self, design: Design) -> dict[str, float]:
+        """Where the goal is a few totals, the standard deviation that a design leaves in each."""
+        entry = self.record.get("typical_error", {})
+        pairs = zip(entry.get("totals", ()), entry.get("each_total", ()), strict=False)
+        return {name: errors[self._index(design)] for name, errors in pairs}
 
     def _index(self, design: Design) -> int:
         for index, own in enumerate(self.designs):

@@ -9,9 +9,9 @@ import numpy as np
 
 from oedkit.core.arrays import Array
 from oedkit.core.errors import InputError
-from oedkit.core.model import Model
 from oedkit.core.prior import Prior
 from oedkit.core.space import ParameterSpace
+from oedkit.core.totals import total_weights
 from oedkit.inference.posterior import Posterior
 
 _MOST_REGIONS = 100  # Each costs an assembly. Beyond this they are no rooms or parts, but a coefficient.
@@ -51,15 +51,13 @@ class Integrals:
     """The weights of each component's totals: of the whole, then of each region, then of each interval."""
 
     def __init__(self, space: ParameterSpace, prior: Prior) -> None:
-        nodes, shares, spans = space.base.mass @ np.ones(space.base.size), np.ones(1), []
-        if (ends := space.intervals) is not None:
-            shares, spans = np.diff(ends) / np.ptp(ends), list(pairwise(ends.tolist()))
-        parts: list[tuple[dict[str, Any], Array]] = [({}, np.kron(shares, nodes))]
-        parts += [({"region": name}, np.kron(shares, own)) for name, own in _regions(space.base).items()]
-        parts += [({"interval": s}, np.kron(np.eye(len(spans))[i], nodes)) for i, s in enumerate(spans)]
+        spans = [] if space.intervals is None else pairwise(space.intervals.tolist())
+        parts: list[tuple[dict[str, Any], Array]] = [({}, total_weights(space))]
+        parts += [({"region": name}, weights) for name, weights in _regions(space).items()]
+        parts += [({"interval": span}, total_weights(space, interval=i)) for i, span in enumerate(spans)]
         components = list[str | None](space.components) or [None]
         self._parts = [{**part, "component": component} for part, _ in parts for component in components]
-        self._weights = np.kron(np.column_stack([weights for _, weights in parts]), np.eye(len(components)))
+        self._weights = np.vstack([weights for _, weights in parts]).T
         self._weights[prior.unobserved] = 0  # Nothing is known there, although the variance is zero.
         self._latent = prior.factor_transpose(self._weights)
 
@@ -86,18 +84,18 @@ class Integrals:
 
 
 def _regions(space: ParameterSpace) -> dict[str, Array]:
-    """The nodes' weights in each region that holds some of the unknown, if there are several."""
-    found, names = {}, space.region_names()
+    """The weights of each region that holds some of the unknown, if there are several."""
+    found, names = {}, space.base.region_names()
     for name in names if 1 < len(names) <= _MOST_REGIONS else ():
         with suppress(InputError):  # No part of the unknown lies there.
-            if (weights := space.region_mass(name) @ np.ones(space.size)).any():
+            if (weights := total_weights(space, name)).any():
                 found[name] = weights
     return found if len(found) > 1 else {}
 
 
-def total_kind(model: Model) -> str:
-    """What a model's total is: an "integral", a "sum" or a "weighted sum"."""
-    base = model.space.base
+def total_kind(space: ParameterSpace) -> str:
+    """What the total is: an "integral", a "sum" or a "weighted sum"."""
+    base = space.base
     if base.cells is not None or base.patches is not None:
         return "integral"
     return "sum" if (base.mass @ np.ones(base.size) == 1).all() else "weighted sum"

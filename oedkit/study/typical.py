@@ -7,11 +7,15 @@ import numpy as np
 
 from oedkit.core.arrays import Array
 from oedkit.core.criterion import Criterion
+from oedkit.core.problem import LowRankProblem
 from oedkit.core.space import ParameterSpace
 from oedkit.criteria.standard import GoalCriterion
 from oedkit.optimizers.comparison import Comparison
 from oedkit.study.cases import Stated
+from oedkit.study.totals import total_kind
 from oedkit.validation.measures import Measure, Quantities, measure_of, measured
+
+_MOST_TOTALS = 12  # Each is scored on its own for every design, and more would not fit a sentence.
 
 
 def root_mean(squares: float, measure: float) -> float:
@@ -35,8 +39,7 @@ def typical_errors(criterion: Criterion, stated: Stated, found: Comparison) -> t
     variance, problem = measured(criterion), stated.problem
     values = [design.value for design in found]
     if variance is not criterion:
-        parts = [case.experiment.problem(variance) for case in stated.cases]
-        problem = Stated(stated.cases, parts, stated.how, stated.failures).problem
+        problem = _restated(stated, variance)
         values = [problem.value(design.sensors) for design in found]
     prior = stated.leading.experiment.prior
     error = measure_of(variance, prior)
@@ -49,4 +52,22 @@ def typical_errors(criterion: Criterion, stated: Stated, found: Comparison) -> t
         "from_value": variance is criterion,
         "prior": root_mean(problem.prior_value, measure),
     }
+    if isinstance(variance, GoalCriterion) and (names := variance.summed):
+        entry |= {"of": "totals", "totals": names, "total_kind": total_kind(prior.space)}
+        if 1 < len(names) <= _MOST_TOTALS:
+            entry["each_total"] = [_errors_of_total(name, stated, found) for name in names]
     return np.array([root_mean(value, measure) for value in values]), entry
+
+
+def _errors_of_total(name: str, stated: Stated, found: Comparison) -> list[float]:
+    """The error that each design leaves in one total."""
+    problem = _restated(stated, GoalCriterion(totals=name))
+    components = stated.leading.experiment.model.space.split_shape[2]
+    values = {sensors: problem.value(sensors) for sensors in {design.sensors for design in found}}
+    return [root_mean(values[design.sensors], components) for design in found]
+
+
+def _restated(stated: Stated, criterion: Criterion) -> LowRankProblem:
+    """The same scenarios and failures under another criterion."""
+    parts = [case.experiment.problem(criterion) for case in stated.cases]
+    return Stated(stated.cases, parts, stated.how, stated.failures).problem

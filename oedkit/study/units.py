@@ -1,0 +1,23 @@
+"""The units that follow from the unknown's. A mesh states no unit of its own."""
+
+import re
+
+MEASURES = {1: "length", 2: "area", 3: "volume"}
+POWERS = {1: "", 2: "²", 3: "³"}
+_PER_LENGTH = re.compile(r"(?P<amount>.+?) ?/ ?(?P<length>[µμumck]?m|ft|in)(?:\^?(?P<power>[23²³]))?")
+
+
+def length_unit(unit: str) -> str:
+    """The "m" of a unit such as "W/m³"; empty if it has no such part."""
+    return found["length"] if (found := _PER_LENGTH.fullmatch(unit)) else ""
+
+
+def total_unit(unit: str, kind: str, dimension: int) -> str:
+    """The unit of a total of this kind, over cells of this dimension."""
+    if not (unit and dimension):
+        return unit if kind == "sum" else unit and f"{unit} × weight"
+    if found := _PER_LENGTH.fullmatch(unit):
+        left = (int(found["power"].translate(str.maketrans("²³", "23"))) if found["power"] else 1) - dimension
+        if left >= 0:
+            return found["amount"] + (f"/{found['length']}{POWERS[left]}" if left else "")
+    return f"{unit} × {MEASURES[dimension]}"
