@@ -18,8 +18,8 @@ from oedkit.core.progress import following
 _SECONDS_BETWEEN_LINES = 10.0
 _STAGES = {
     "setup": "Reading the study and building the model",
-    "factorize": "Solving PDEs for the low-rank factorization",
-    "criterion": "Stating the criterion",
+    "factorize": "Solving PDEs for what each candidate would read",
+    "criterion": "Preparing to score layouts",
     "optimize": "Choosing sensors",
     "validate": "Checking on held-out states",
     "scenarios": "Finding the best design of each scenario alone",

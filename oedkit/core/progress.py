@@ -28,4 +28,4 @@ def announce(finding: str) -> None:
 def report_search(budget: int, step: str, best: float) -> None:
     """Say which step a search has reached, and its best value so far."""
     if listener := _listener.get(None):
-        listener(f"budget {budget}, {step}, best {best:.6g}")
+        listener(f"{budget} sensor{'s' * (budget != 1)}, {step}, best score {best:.6g}")

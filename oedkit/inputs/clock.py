@@ -10,6 +10,7 @@ import numpy as np
 from oedkit.core.arrays import Array
 from oedkit.core.errors import InputError, brief, notify
 from oedkit.core.settings import option
+from oedkit.inputs.calendar import Calendar
 from oedkit.inputs.numbers import is_number
 from oedkit.inputs.tables import Table
 from oedkit.inputs.times import spaced_alike
@@ -19,6 +20,7 @@ from oedkit.inputs.timestamps import DAY, SECONDS, Stamp, parse_duration, parse_
 _LONG_LOG = 20
 # A log and the model may differ in length by this share, since months are not equally long.
 _SAME_LENGTH = 0.1
+_Mapped = tuple[Array, str, Calendar]
 
 
 @attrs.frozen
@@ -37,8 +39,8 @@ class Clock:
             raise InputError(f"the time unit is ms, s, min, h, d or a multiple, got {brief(self.time_unit)}")
         return seconds
 
-    def model_times(self, column: Table, model: Array) -> tuple[Array, str]:
-        """The model's time in each row of a column of times, and the rule in words."""
+    def model_times(self, column: Table, model: Array) -> _Mapped:
+        """The model's time in each row of a column of times, the rule in words, and the way back."""
         cells, title = column.text(0), (column.header or [""])[0].casefold()
         durations = [parse_duration(cell) for cell in cells]
         if None not in durations:
@@ -58,9 +60,7 @@ class Clock:
     def _starts_at_stamp(self) -> bool:
         return self.start not in (None, "first") and not is_number(str(self.start))
 
-    def _from_numbers(
-        self, numbers: Array, unit: float | None, column: Table, model: Array
-    ) -> tuple[Array, str]:
+    def _from_numbers(self, numbers: Array, unit: float | None, column: Table, model: Array) -> _Mapped:
         if self._starts_at_stamp():
             raise InputError(f"{column.path}: the times are numbers, so the start must be one too")
         start = numbers.min() if self.start == "first" else _number(self.start or 0)
@@ -73,11 +73,11 @@ class Clock:
         elif unit is not None:
             self._doubt_seconds(times * scale, column, model)
         rule = f"(time − {start:.10g})" if start else "time"
-        return times * scale, f"The model's t is the log's {rule}" + (
-            f" × {scale:.10g}." if scale != 1 else "."
-        )
+        rule += f" × {scale:.10g}" * (scale != 1)
+        seconds = self.unit if self.time_unit else unit and unit / scale
+        return times * scale, f"The model's t is the log's {rule}.", Calendar(seconds)
 
-    def _from_stamps(self, stamps: list[Stamp], column: Table, model: Array) -> tuple[Array, str]:
+    def _from_stamps(self, stamps: list[Stamp], column: Table, model: Array) -> _Mapped:
         first = min(stamps, key=Stamp.instant)
         if not first.dated and (np.diff([stamp.seconds for stamp in stamps]) < -DAY / 2).any():
             raise InputError(f"{column.path}: the times of day may pass midnight; add a column of dates")
@@ -89,7 +89,8 @@ class Clock:
         start = start._replace(zone=zone) if start.zone is None else start
         times = (np.array([stamp.instant(start.zone) for stamp in stamps]) - start.instant()) / self.unit
         self._doubt_seconds(times, column, model)
-        return times, f"The model's t is the time since {start}, in units of {self.time_unit or 's'}."
+        rule = f"The model's t is the time since {start}, in units of {self.time_unit or 's'}."
+        return times, rule, Calendar(self.unit, start if start.dated else None)
 
     def _start_stamp(self, first: Stamp) -> Stamp:
         text = str(self.start)
@@ -100,7 +101,7 @@ class Clock:
             raise InputError(f"the start must be written like the log's times, as {first}; got {brief(text)}")
         return start
 
-    def _in_order(self, instants: Array, first: Stamp, column: Table, model: Array) -> tuple[Array, str]:
+    def _in_order(self, instants: Array, first: Stamp, column: Table, model: Array) -> _Mapped:
         """Without a start, only a log with one timestamp for each of the model's times can be placed."""
         moments, ranks = np.unique(instants, return_inverse=True)
         fits = len(moments) == len(model) and spaced_alike(moments, model)
@@ -115,7 +116,7 @@ class Clock:
             f"log's {len(model)} timestamps are taken for the model's times, {first} for t={model.min():.10g}"
         )
         notify(f"{column.path}: the {rule}. Give --start to be sure.")
-        return np.sort(model)[ranks], f"The {rule}."
+        return np.sort(model)[ranks], f"The {rule}.", Calendar(self.unit if self.time_unit else None)
 
     def _doubt_seconds(self, times: Array, column: Table, model: Array) -> None:
         if (

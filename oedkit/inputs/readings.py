@@ -12,6 +12,7 @@ import numpy as np
 from oedkit.core.arrays import Array, plain_list
 from oedkit.core.errors import InputError, blame, listing
 from oedkit.core.space import Candidates
+from oedkit.inputs.calendar import Calendar
 from oedkit.inputs.clock import Clock
 from oedkit.inputs.labelled import Labelled
 from oedkit.inputs.layouts import as_sites, identify, locate
@@ -42,6 +43,7 @@ class Readings:
     """The time of each estimate, if there are several."""
     notes: Sequence[str] = ()
     """How a log was read, in sentences."""
+    calendar: Calendar = attrs.field(factory=Calendar)
 
 
 @attrs.frozen
@@ -117,9 +119,11 @@ class Reader:
         names = [log.candidates.label(sensor) for sensor in sensors]
         notes = [f"Columns left out: {listing(log.unused, 8)}."] if log.unused else []
         if log.timed and (model := model_times(self.labels)) is not None:
-            values, rule = at_times(log, sensors, model, self.clock)
+            values, rule, calendar = at_times(log, sensors, model, self.clock)
             Labelled(values, entries.source, names, self.labels).notice_fill_values(_REMEDY)
-            return Readings(log.candidates, tuple(sensors), values[None], notes=[rule, *notes])
+            return Readings(
+                log.candidates, tuple(sensors), values[None], notes=[rule, *notes], calendar=calendar
+            )
         if self.clock.start is not None or self.clock.time_unit:
             raise InputError("the model or the log has no times, so a start and a time unit do not apply")
         values, times = by_row(log, sensors)

@@ -4,6 +4,7 @@ import numpy as np
 
 from oedkit.core.arrays import Array
 from oedkit.core.errors import InputError, listing, notify
+from oedkit.inputs.calendar import Calendar
 from oedkit.inputs.clock import Clock
 from oedkit.inputs.logs import Log
 
@@ -13,9 +14,9 @@ _AT, _NEAR = 1e-4, 0.01
 _OUTAGE = 1.5
 
 
-def at_times(log: Log, sensors: list[int], model: Array, clock: Clock) -> tuple[Array, str]:
+def at_times(log: Log, sensors: list[int], model: Array, clock: Clock) -> tuple[Array, str, Calendar]:
     """A row of readings for each sensor, with NaN for gaps, and how the times were mapped."""
-    times, rule = clock.model_times(log.times, model)
+    times, rule, calendar = clock.model_times(log.times, model)
     grid = np.unique([0.0, *model])
     steps = np.diff(grid) if len(grid) > 1 else np.ones(1)
     spacing = np.minimum(np.append(steps[0], steps), np.append(steps, steps[-1]))[grid.searchsorted(model)]
@@ -35,7 +36,7 @@ def at_times(log: Log, sensors: list[int], model: Array, clock: Clock) -> tuple[
         notify(
             f"{log.times.path}: {interpolated} readings fall between two rows, and are interpolated linearly"
         )
-    return values, f"{rule} The log has {found.sum()} of the model's {len(model)} times."
+    return values, f"{rule} The log has {found.sum()} of the model's {len(model)} times.", calendar
 
 
 def by_row(log: Log, sensors: list[int]) -> tuple[Array, list[str]]:

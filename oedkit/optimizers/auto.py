@@ -65,7 +65,7 @@ class Auto(DesignOptimizer):
     def _branch(self, tree: Tree) -> None:
         nodes = self.effort * (_PROOF_EFFORT if _likely_to_close(tree) else _TRIAL_EFFORT) / tree.node_cost
         while not tree.finished and tree.nodes < nodes:
-            report_search(tree.budget, f"node {tree.nodes + 1}", tree.best[1])
+            report_search(tree.budget, f"ruling out other layouts, step {tree.nodes + 1}", tree.best[1])
             tree.step()
 
 

@@ -76,7 +76,7 @@ class Exact(DesignOptimizer):
                 return "node limit"
             if (now := time.monotonic()) + step > deadline:
                 return "time limit"
-            report_search(tree.budget, f"node {tree.nodes + 1}", tree.best[1])
+            report_search(tree.budget, f"ruling out other layouts, step {tree.nodes + 1}", tree.best[1])
             tree.step()
             step = time.monotonic() - now
         return None

@@ -122,7 +122,7 @@ class RegionNames(Artist):
             cost = (
                 _ON_WALL * blocked + _ON_NAME * (_overlaps(boxes, taken) > 0) + _within(dots, middles, half)
             )
-            wishes = _LED * offsets.any(1)[:, None] + np.linspace(0, _OFF_CENTRE, len(spots))
+            wishes = _LED * offsets.any(1, keepdims=True) + np.linspace(0, _OFF_CENTRE, len(spots))
             best = (cost + wishes.ravel()).argmin()
             side, spot = divmod(best, len(spots))
             note.xy, note.xyann = tuple(spots[spot]), tuple(offsets[side])

@@ -58,6 +58,7 @@ def estimate_document(estimate: Reconstruction) -> dict[str, Any]:
         "sensor": residuals.sensors,
         "readings": residuals.counts,
         "rms_residual": residuals.rms,
+        **{key: getattr(residuals, key) for key in ("miss", "expected_miss")},
         **{key: getattr(residuals, key) for key in ("bias", "deviation", "chi_squared", "probability")},
     }
     return {
@@ -132,7 +133,11 @@ def _readings(estimate: Reconstruction, sensors: Sequence[int]) -> dict[str, Any
     labels, sites = estimate.residuals.readings, site_columns(estimate.scene.candidates)
     sites.pop("cost", None)
     columns = {title: [column[i] for i in sensors for _ in labels] for title, column in sites.items()}
-    return {**columns, "reading": [*labels] * len(sensors)} if len(labels) > 1 else columns
+    if len(labels) > 1:
+        columns["reading"] = [*labels] * len(sensors)
+    if estimate.calendar.start is not None:
+        columns["date"] = [*map(estimate.calendar.label, labels)] * len(sensors)
+    return columns
 
 
 def _by_time(

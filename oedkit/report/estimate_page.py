@@ -57,6 +57,8 @@ def estimate_html(estimate: Reconstruction) -> bytes:
         most_bars=readings.MOST_BARS,
         totals=words.totals_table(estimate),
         residuals=words.sensors_table(estimate, _numbered(estimate)),
+        residuals_key=words.sensors_key(estimate),
+        timed=model_times(estimate.residuals.readings) is not None,
         sensors=sensor_rows(scene, estimate.sensors),
         settings=tomli_w.dumps(estimate.record["study"]),
     )
@@ -77,13 +79,13 @@ def _frames(estimate: Reconstruction) -> _Frames:
         rows = np.union1d(evenly(len(estimate.times), _FRAMES), [estimate.latest]).tolist()
         return _Frames([estimate.times[row] for row in rows], rows.index(estimate.latest), rows=rows)
     if ends is None:
-        return _Frames([*labels], len(labels) - 1, snapshots=range(len(labels)))
+        return _Frames([*map(estimate.calendar.label, labels)], len(labels) - 1, snapshots=range(len(labels)))
     # The ends of some intervals and the state's times. Each shows its interval, and the nearest state.
     peak, read = estimate.located(estimate.peak.index)[0], model_times(labels)
     times = ends[1:][np.union1d(evenly(len(ends) - 1, _FRAMES), [peak])]
     times = times if read is None else np.union1d(times, read)
     return _Frames(
-        [f"t={time:.10g}" for time in times],
+        [*map(estimate.calendar.spelled, times)],
         times.tolist().index(ends[peak + 1]),
         intervals=(np.searchsorted(ends, times) - 1).clip(0, len(ends) - 2).tolist(),
         snapshots=[len(labels) - 1] if read is None else np.abs(times[:, None] - read).argmin(1).tolist(),
@@ -111,7 +113,7 @@ def _estimate_panels(estimate: Reconstruction, frames: _Frames) -> list[Panel]:
 def _when(estimate: Reconstruction, frames: _Frames) -> list[str]:
     """How each frame's title ends. The maps mark all sensors, so it names those without a reading."""
     if (ends := estimate.scene.intervals) is not None and not estimate.times:
-        return [f" from {words.during(*ends[interval : interval + 2])}" for interval in frames.intervals]
+        return [f" from {estimate.calendar.during(*ends[start : start + 2])}" for start in frames.intervals]
     if not estimate.times:
         return [""]
     endings = []
@@ -127,7 +129,7 @@ def _state_maps(estimate: Reconstruction, state: StateFields, snapshots: Sequenc
     """The state itself, and the other fields that the sensors read."""
     sites, backdrop = estimate.scene.candidates, estimate.scene.backdrop
     read = [kind for kind in map(sites.kind, estimate.sensors) if kind in state.fields]
-    when = [f", {state.readings[number]}" * (len(state.readings) > 1) for number in snapshots]
+    when = [f", {estimate.calendar.label(state.readings[n])}" * (len(state.readings) > 1) for n in snapshots]
     if estimate.times:
         when = [f" at {estimate.times[estimate.latest]}"]
     panels = []

@@ -14,6 +14,7 @@ from oedkit.study import units
 from oedkit.study.peaks import DRAWS, LEVEL, Peak
 from oedkit.study.reconstruct import Reconstruction
 from oedkit.study.residuals import Residuals
+from oedkit.study.results import Scene
 from oedkit.study.totals import Total
 
 _CLEAR_BIAS = 2.0  # Standard deviations. A smaller mean difference says nothing of what the fault is.
@@ -54,7 +55,9 @@ def totals_table(estimate: Reconstruction) -> list[list[str]]:
     rows = [["part", titled("total", total_unit(estimate)), titled("mean", unit)]]
     for total in totals:
         value, std = estimate.at_latest(total.value), estimate.at_latest(total.std)
-        rows.append([_part(total), about(value, std), about(value / total.measure, std / total.measure)])
+        rows.append(
+            [_part(estimate, total), about(value, std), about(value / total.measure, std / total.measure)]
+        )
     return rows
 
 
@@ -75,15 +78,26 @@ def sensors_table(estimate: Reconstruction, names: Sequence[str] = ()) -> list[l
         }
     else:
         columns = {
-            "readings": [*map(str, found.counts)],
-            "rms residual": [f"{deviations(value)} sd" for value in found.rms],
-            "when left out": [f"{deviations(value)} sd" for value in found.deviation],
-            "others predict it to": [
-                f"±{rounded(value)}" for value in np.sqrt(np.nanmean(found.by_others_std**2, axis=(0, 2)))
-            ],
+            **({"readings": [*map(str, found.counts)]} if np.ptp(found.counts) else {}),
+            "fit's residual": [f"{deviations(value)} sd" for value in found.rms],
+            "miss": [*map(rounded, found.miss)],
+            "expected miss": [*map(rounded, found.expected_miss)],
+            "ratio": [*map(deviations, found.miss_ratio)],
         }
+        if not estimate.times:  # A log's rows are not independent, so that this would be too small.
+            columns["chance if sound"] = [*map(_chance, found.probability)]
     columns = {"sensor": [*names] or [place(estimate, sensor) for sensor in found.sensors], **columns}
     return [list(columns), *([column[row] for column in columns.values()] for row in found.ranking)]
+
+
+def sensors_key(estimate: Reconstruction) -> str:
+    """What the columns of `sensors_table` mean, where their titles cannot say it."""
+    if estimate.residuals.counts.max() == 1:
+        return ""
+    chance = " The chance that a sound one does as badly weighs the pattern of its readings too."
+    spoilt = " One faulty sensor makes the others miss as well."
+    words = "A miss is how far a sensor's readings typically lie from what the other sensors predict for it."
+    return words + chance * (not estimate.times) + spoilt * bool(estimate.suspects)
 
 
 def about(value: float, std: float, unit: str = "") -> str:
@@ -96,9 +110,9 @@ def deviations(number: float, sign: str = "") -> str:
     return f"{number:{sign}z.1f}" if abs(number) < 1e3 else f"{number:{sign}.1e}"
 
 
-def _part(total: Total) -> str:
+def _part(estimate: Reconstruction, total: Total) -> str:
     """What a total is of."""
-    where = total.region or (during(*total.interval) if total.interval else WHOLE)
+    where = total.region or (estimate.calendar.during(*total.interval) if total.interval else WHOLE)
     return f"{where}, {total.component}" if total.component else where
 
 
@@ -133,10 +147,6 @@ def _as_finely(value: float, std: float) -> str:
     return rounded(value, min(math.floor(math.log10(abs(value))) - last + 1, _MOST_DIGITS))
 
 
-def during(start: float, stop: float) -> str:
-    return f"t={start:.10g} to {stop:.10g}"
-
-
 def _joined(items: Sequence[str], word: str = "and") -> str:
     return f"{', '.join(items[:-1])} {word} {items[-1]}" if items[1:] else items[0]
 
@@ -164,17 +174,25 @@ def _totals(estimate: Reconstruction) -> list[str]:
         if length := units.length_unit(scene.unit):
             size += f" {length}{units.POWERS[dimension]} (if lengths are in {length})"
         lines.append(f"That is a mean of {means} over the {units.MEASURES[dimension]} of {size}.")
+        if force := units.as_force(scene.unit, dimension):
+            lines[-1] += f" {force}"
     return lines
 
 
 def _peaks(estimate: Reconstruction) -> list[str]:
-    """The peak, and the lowest value too where that lies further from zero."""
+    """The extreme that lies further from zero. Where that is a scalar's lowest value, its peak follows."""
     peak, trough, latest = estimate.peak, estimate.trough, estimate.at_latest
     if estimate.mean.shape[-1] == 1:
         return []
-    lines = [_extreme(estimate, peak, "peak", "The true peak, which a smooth estimate tends to understate,")]
-    if -latest(trough.value) > latest(peak.value):
-        lines.append(_extreme(estimate, trough, "lowest value", "The true one"))
+    negative = -latest(trough.value) > latest(peak.value)
+    truth = "If the prior is right, the true one"
+    if estimate.scene.components:  # The sign only says which way it points.
+        lines = [_extreme(estimate, trough if negative else peak, "strongest component", truth)]
+    elif negative:
+        lines = [_extreme(estimate, trough, "lowest value", truth), _extreme(estimate, peak, "peak", truth)]
+    else:
+        truth = "Estimates are smooth: if the prior is right, the true peak"
+        lines = [_extreme(estimate, peak, "peak", truth)]
     if estimate.times:
         read = np.flatnonzero([fit["readings"] for fit in estimate.fits])
         row = read[peak.value[read].argmax()]
@@ -189,8 +207,7 @@ def _extreme(estimate: Reconstruction, peak: Peak, name: str, truth: str) -> str
     scene, latest, (low, high) = estimate.scene, estimate.at_latest, peak.true_range
     span = f"{_as_finely(low, high - low)} to {_as_finely(high, high - low)} {scene.unit}".rstrip()
     if peak.radius and not scene.has_few_sources:
-        radius = rounded(peak.radius) + " km" * scene.candidates.geographic
-        where = f" and lies within a distance of {radius} ({LEVEL:.0%} probability each)"
+        where = f" and lies within {_distance(scene, peak.radius)} of there ({LEVEL:.0%} probability each)"
     else:
         where = f" ({LEVEL:.0%} probability), and lies there with a probability of {_chance(peak.chance)}"
     return (
@@ -199,8 +216,14 @@ def _extreme(estimate: Reconstruction, peak: Peak, name: str, truth: str) -> str
     )
 
 
+def _distance(scene: Scene, distance: float) -> str:
+    """The unknown's unit says nothing of coordinates that it is not integrated over."""
+    unit = "km" if scene.candidates.geographic else units.length_unit(scene.unit) * bool(scene.cell_dimension)
+    return f"{rounded(distance)} {unit or 'coordinate units'}"
+
+
 def _chance(share: float) -> str:
-    """A few hundred draws cannot vouch for certainty, either way."""
+    """Neither a few hundred draws nor a Gaussian's tail can vouch for certainty, either way."""
     return {"0%": "under 1%", "100%": "over 99%"}.get(percent := f"{share:.0%}", percent)
 
 
@@ -212,7 +235,7 @@ def _where(estimate: Reconstruction, index: int) -> str:
         where = f"parameter {node}" if scene.coordinates is None else scene.spelled(scene.coordinates[node])
     words = f"in {scene.components[component]} at {where}" if scene.components else f"at {where}"
     if scene.intervals is not None:
-        words += f", from {during(*scene.intervals[interval : interval + 2])}"
+        words += f", from {estimate.calendar.during(*scene.intervals[interval : interval + 2])}"
     return words
 
 
@@ -227,7 +250,7 @@ def _fit(estimate: Reconstruction) -> str:
         )
     if len(found.sensors) < 2:
         return line
-    line += f" The worst sensor is {place(estimate, found.worst)}, {_off(found)}."
+    line += f" The worst sensor is {place(estimate, found.worst)}: it is {_off(found)}."
     return line if found.others_fit else f"{line} The others do not fit without it either."
 
 
@@ -237,6 +260,8 @@ def _suspicion(estimate: Reconstruction) -> str:
     if abs(np.nanmean(found.left_out[:, row])) > _CLEAR_BIAS:
         line += f", and reads {rounded(abs(found.bias[row]))} too {'high' if found.bias[row] > 0 else 'low'}"
         line += " on average" * bool(found.counts[row] > 1)
+    elif found.miss_ratio[row] < _CLEAR_BIAS:
+        line += ", but in a pattern that a sound sensor seldom shows"
     line += ". The figures below include it. Without it, the readings fit."
     if rivals := [place(estimate, sensor) for sensor in estimate.suspects if sensor != found.worst]:
         line += f" A fault of {_joined(rivals, 'or')} would explain them about as well."
@@ -244,7 +269,11 @@ def _suspicion(estimate: Reconstruction) -> str:
 
 
 def _off(found: Residuals) -> str:
-    return f"{deviations(found.deviation[found.ranking[0]])} standard deviations off what the others predict"
+    row = found.ranking[0]
+    return (
+        f"{rounded(found.miss[row])} off what the others predict, "
+        f"{deviations(found.miss_ratio[row])} times the expected {rounded(found.expected_miss[row])}"
+    )
 
 
 def _state(estimate: Reconstruction) -> list[str]:
@@ -252,7 +281,9 @@ def _state(estimate: Reconstruction) -> list[str]:
     if (state := estimate.state) is None:
         return []
     label, ranges = state.readings[-1], []
-    when = f" at {label}" if label.startswith("t=") else f" ({label})" * (len(state.readings) > 1)
+    when = f" ({label})" * (len(state.readings) > 1)
+    if label.startswith("t="):
+        when = f" at {estimate.calendar.label(label)}"
     for kind in leading_fields(estimate, state):
         last = state.fields[kind][-1]
         low, high = (_as_finely(value, float(np.ptp(last)) / 10) for value in (last.min(), last.max()))

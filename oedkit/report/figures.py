@@ -11,6 +11,7 @@ import numpy as np
 
 from oedkit.core.arrays import Array
 from oedkit.core.design import Design
+from oedkit.inputs.calendar import Calendar
 from oedkit.report import marks, painting, plane, relief
 from oedkit.report.body import AXES, Body
 from oedkit.report.charts.maps import Scale
@@ -33,6 +34,7 @@ _BESIDE, _AROUND = 0.65, 0.75  # What a panel's axes and title add to its width 
 _LEGEND, _LINE = 0.25, 0.17  # The heights of the legend, and of a line of the caption.
 _BORDER = 0.1
 _TALLEST, _CHART = 4.6, 2.2  # The heights of a map, and of the course over time.
+_DATES = 7  # So many fit under the course over time.
 _LISTED = 12  # More sensors than this are better read from sensors.csv.
 
 
@@ -78,14 +80,14 @@ def _estimate(blank: _Blank, estimate: Reconstruction) -> Any:
     mean, std = estimate.at_latest(estimate.mean), estimate.at_latest(estimate.std)
     when = f" at {estimate.times[estimate.latest]}" if estimate.times else ""
     peak = _peak(scene, mean)
-    when += _during(scene, peak[0]) + ("" if estimate.converged else " (not converged)")
+    when += _during(scene, peak[0], estimate.calendar) + ("" if estimate.converged else " (not converged)")
     title = "Standard deviation" + (" (Laplace approximation)" if "approximation" in estimate.record else "")
     spread = magnitude(scene, scene.split(std)[peak[0]])
     pictures = (
         field_picture(scene, f"Estimate{when}", scene.split(mean)[peak[0]], sensors),
         Picture(title, Scale.of_errors(scene.unit, spread.max()), spread, sensors),
     )
-    history = _history(scene, peak, {"estimate": mean}, std)
+    history = _history(scene, peak, {"estimate": mean}, estimate.calendar, std)
     return _sheet(blank, scene, pictures, _views(scene, peak[1]), history)
 
 
@@ -94,7 +96,9 @@ def _reconstruction(results: Results) -> Any:
     peak = _peak(scene, results.reconstructions["truth"])
     fields = {key: scene.split(field)[peak[0]] for key, field in results.reconstructions.items()}
     scale = field_scale(scene, *fields.values())
-    pictures = [field_picture(scene, f"The truth{_during(scene, peak[0])}", fields["truth"], scale=scale)]
+    pictures = [
+        field_picture(scene, f"The truth{_during(scene, peak[0], Calendar())}", fields["truth"], scale=scale)
+    ]
     for key, name, sensors in (
         ("optimized", "Optimized", results.best(summary["budget"]).sensors),
         ("random", "Best random", summary["random_sensors"]),
@@ -103,7 +107,7 @@ def _reconstruction(results: Results) -> Any:
         pictures.append(
             attrs.evolve(field_picture(scene, title, fields[key], sensors, scale), labelled=False)
         )
-    history = _history(scene, peak, results.reconstructions)
+    history = _history(scene, peak, results.reconstructions, Calendar())
     caption = [_ONE_DRAW.format(count(summary["budget"]))]
     return _sheet(_figure, scene, pictures, _views(scene, peak[1])[-1:], history, caption)
 
@@ -197,14 +201,18 @@ def _peak(scene: Scene, values: Array) -> tuple[int, ...]:
     return tuple(map(int, np.unravel_index(parts.argmax(), parts.shape)))
 
 
-def _during(scene: Scene, interval: int) -> str:
+def _during(scene: Scene, interval: int, calendar: Calendar) -> str:
     if scene.intervals is None:
         return ""
-    return f", t from {scene.intervals[interval]:g} to {scene.intervals[interval + 1]:g}"
+    return f", {calendar.during(*scene.intervals[interval : interval + 2])}"
 
 
 def _history(
-    scene: Scene, peak: tuple[int, ...], fields: Mapping[str, Array], std: Array | None = None
+    scene: Scene,
+    peak: tuple[int, ...],
+    fields: Mapping[str, Array],
+    calendar: Calendar,
+    std: Array | None = None,
 ) -> Callable[[Any], None] | None:
     """What draws the course over time at the peak, if the unknown has one."""
     _, node, component = peak
@@ -220,6 +228,8 @@ def _history(
         what = f"Component {scene.components[component]}" if scene.components else "Over time"
         ax.set_title(marks.plain(f"{what} at {_node_name(scene, node)}"), fontsize=11)
         ax.set(xlabel="t", ylabel=marks.plain(scene.unit))
+        if ticks := calendar.ticks(np.asarray(scene.intervals), _DATES):
+            ax.set(xlabel="time", xticks=[*ticks], xticklabels=[*ticks.values()])
         ax.use_sticky_edges = False
         ax.legend(frameon=False, fontsize=9, ncols=3)
         painting.plain_axes(ax)

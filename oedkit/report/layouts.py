@@ -15,6 +15,11 @@ from oedkit.report.wording import TABLE_DIGITS, amount, count, plus_minus, quant
 from oedkit.study.results import Results, Scene
 
 _BYTES = 5_000_000  # For all layouts together: about as much again as plotly's own script.
+_AIMS = {
+    "A": "the least error from point to point",
+    "D": "the most information",
+    "goal": "the least error in the study's goal",
+}
 _TIMES = 24  # More are read more easily from the settings.
 _BYTES_A_SAMPLE, _BYTES_A_SENSOR = 3, 250  # Of the field; and of a marker, its hover and its row.
 
@@ -93,7 +98,8 @@ def error_suffix(results: Results, error: float | None) -> str:
 def status(results: Results, design: Design) -> str:
     """Who found a layout, what it achieves, and whether it is proved optimal."""
     finders = [other.optimizer for other in results if other.sensors == design.sensors]
-    source = "Your layout" if "given" in finders else f"Found by {listing(finders)}"
+    methods = f"method{'s' * (len(finders) > 1)} {listing(f'“{name}”' for name in finders)}"
+    source = "Your layout" if "given" in finders else f"Found by the search {methods}"
     proof = ", and proved optimal" * (results.is_optimal(design) and not design.blind)
     promise = "Going by the promise, its" if results.promise_overruled else "Its"
     achieved = effect(results, design.value)
@@ -101,6 +107,14 @@ def status(results: Results, design: Design) -> str:
         before, after = results.prior_typical_error or 0.0, results.typical_error(design) or 0.0
         achieved = f"remove {removed(before, after)} of the variance"
     return f"{source}{proof}. {promise} readings {achieved}."
+
+
+def aim(results: Results) -> str:
+    """What the criterion asks of a layout."""
+    name = results.record["problem"]["criterion"]
+    if results.record.get("typical_error", {}).get("of") == "totals":
+        return "aim: the least error in totals"
+    return f"aim: {_AIMS[name]}" if name in _AIMS else f"aim: the lowest value of the criterion “{name}”"
 
 
 def schedule(results: Results) -> str:

@@ -17,6 +17,7 @@ RING = _SIZE + 6
 """Points: the width of the ring that marks a sensor of another layout."""
 SEAMLESS = {"solid_capstyle": "butt", "snap": False}
 """For a line of many short segments, which would look dashed if their ends overlapped."""
+_IN_SPACE = 0.8  # Of a marker's size. A solid fills less of its panel than a map does.
 _CROWD = 30  # With more sensors than this, the markers shrink and lose their labels.
 _NAMES = 20  # More names than this would cover each other.
 _LONGEST_NAME = 18  # Letters.
@@ -41,7 +42,9 @@ def draw_sensors(
     marks, sharing = marks_by_kind(scene.candidates), defaultdict(list)
     for row, point in enumerate(points):
         sharing[tuple(point)].append(row)
-    base = _SIZE * min(1, (_CROWD / max(len(sensors), 1)) ** 0.25)
+    base = (
+        _SIZE * min(1, (_CROWD / max(len(sensors), 1)) ** 0.25) * (_IN_SPACE if points.shape[1] == 3 else 1)
+    )
     layers = defaultdict(list)
     for rows in sharing.values():
         for depth, row in enumerate(rows):

@@ -30,6 +30,7 @@ def report_html(results: Results) -> bytes:
         implied=evidence.implied(results),
         learnt=learnt(results),
         **_layouts(results),
+        aim=layouts.aim(results),
         knee=results.knee,
         schedule=layouts.schedule(results),
         quantity=quantity(results),

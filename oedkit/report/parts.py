@@ -52,7 +52,7 @@ def outline_points(backdrop: Backdrop) -> Array:
     """Points all along the outline, however coarse the mesh."""
     ends = backdrop.points[backdrop.edges]
     steps = np.ceil(measures(ends) * _STEPS / np.ptp(backdrop.points, axis=0).max()).astype(int)
-    return np.vstack([np.linspace(*pair, count + 1) for pair, count in zip(ends, steps, strict=True)])
+    return np.vstack([np.linspace(a, b, count + 1) for (a, b), count in zip(ends, steps, strict=True)])
 
 
 def _corners(

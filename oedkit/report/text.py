@@ -56,6 +56,7 @@ def _of_estimate(estimate: Reconstruction, width: int) -> Iterator[str]:
     yield from wrapped(estimate_words.answer(estimate), width)
     yield from _start_of(estimate_words.totals_table(estimate), "totals.csv")
     yield from _start_of(estimate_words.sensors_table(estimate), "residuals.csv")
+    yield from wrapped(filter(None, [estimate_words.sensors_key(estimate)]), width)
     yield ""
     yield from wrapped(estimate_words.basis(estimate), width)
 

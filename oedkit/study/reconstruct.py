@@ -16,6 +16,7 @@ from oedkit.core.model import ForwardModel
 from oedkit.core.space import Candidates
 from oedkit.core.state import StateFields
 from oedkit.inference.experiment import Experiment
+from oedkit.inputs.calendar import Calendar
 from oedkit.inputs.clock import Clock
 from oedkit.inputs.layouts import as_layout, locate
 from oedkit.inputs.readings import Missing, Reader, Readings
@@ -62,6 +63,8 @@ class Reconstruction:
     """What all candidates would read, according to the `latest` estimate."""
     state: StateFields | None = None
     """The state that the `latest` estimate leads to, if the model offers it."""
+    calendar: Calendar = attrs.field(factory=Calendar)
+    """`calendar.spelled(t)` gives one of the model's times as a date, if the log had dates."""
 
     def __repr__(self) -> str:
         sizes = f"{self.mean.shape[-1]} parameters from {len(self.sensors)} sensors"
@@ -152,6 +155,7 @@ def reconstruct(
             scene=Scene.of(experiment.model, job.study.unit),
             record={**record, "total_kind": total_kind(model.space), **job.record()},
             times=data.times,
+            calendar=data.calendar,
             fits=fits,
             totals=estimates.totals(),
             peak=peak,

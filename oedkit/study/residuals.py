@@ -68,6 +68,21 @@ class Residuals:
         return np.nanmean(self.measured - self.by_others, axis=(0, 2))
 
     @property
+    def miss(self) -> Array:
+        """For each sensor, the root mean square of measured less what the others predict."""
+        return np.sqrt(np.nanmean((self.measured - self.by_others) ** 2, axis=(0, 2)))
+
+    @property
+    def expected_miss(self) -> Array:
+        """For each sensor, the `miss` of a sound one."""
+        return np.sqrt(np.nanmean(self.by_others_std**2, axis=(0, 2)))
+
+    @property
+    def miss_ratio(self) -> Array:
+        """`miss` over `expected_miss`. Unlike `deviation`, it takes no account of how readings correlate."""
+        return self.miss / self.expected_miss
+
+    @property
     def deviation(self) -> Array:
         """For each sensor, how many times as much as expected it deviates from what the others predict."""
         return np.sqrt(self.chi_squared / self.counts)

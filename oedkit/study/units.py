@@ -4,6 +4,7 @@ import re
 
 MEASURES = {1: "length", 2: "area", 3: "volume"}
 POWERS = {1: "", 2: "²", 3: "³"}
+_FORCES = {"Pa": ("N", "µN"), "kPa": ("kN", "mN"), "MPa": ("MN", "N"), "GPa": ("GN", "kN")}  # On m², mm².
 _PER_LENGTH = re.compile(r"(?P<amount>.+?) ?/ ?(?P<length>[µμumck]?m|ft|in)(?:\^?(?P<power>[23²³]))?")
 
 
@@ -21,3 +22,14 @@ def total_unit(unit: str, kind: str, dimension: int) -> str:
         if left >= 0:
             return found["amount"] + (f"/{found['length']}{POWERS[left]}" if left else "")
     return f"{unit} × {MEASURES[dimension]}"
+
+
+def as_force(unit: str, dimension: int) -> str:
+    """What a pressure's total over a surface or a line amounts to, in words; empty for other units."""
+    if unit not in _FORCES or dimension > 2:
+        return ""
+    metres, millimetres = (
+        force + f"/{length}" * (dimension == 1)
+        for force, length in zip(_FORCES[unit], ("m", "mm"), strict=True)
+    )
+    return f"{unit} × {MEASURES[dimension]} is {metres} if lengths are in m, and {millimetres} if in mm."

@@ -13,6 +13,8 @@ from support import box_mesh, cli
 
 import oedkit
 from oedkit.report import estimate_words as words
+from oedkit.report.charts import readings
+from oedkit.report.charts.maps import Scale
 
 
 def direct(covariance, noise=1.0, unit=""):
@@ -20,11 +22,14 @@ def direct(covariance, noise=1.0, unit=""):
     return oedkit.Study(model, Dense(model.space, covariance=covariance), oedkit.Noise(std=noise), unit=unit)
 
 
-def room(unit="", **options):
+def room_study(unit="", **options):
     sensors = oedkit.Sensors(points=[(0.25, 0.5), (0.75, 0.5), (0.5, 1.0)])
     model = HeatTimeSeries(mesh=box_mesh(2), order=1, times=[1, 2], sensors=sensors, **options)
-    study = oedkit.Study(model, Independent(model.space, std=2.0), oedkit.Noise(std=0.3), unit=unit)
-    return oedkit.reconstruct(study, {0: [1.1, 1.9], 1: [np.nan, 2.1]})
+    return oedkit.Study(model, Independent(model.space, std=2.0), oedkit.Noise(std=0.3), unit=unit)
+
+
+def room(unit="", **options):
+    return oedkit.reconstruct(room_study(unit, **options), {0: [1.1, 1.9], 1: [np.nan, 2.1]})
 
 
 @pytest.mark.parametrize(
@@ -71,9 +76,9 @@ def test_without_a_mesh_the_mean_comes_first():
     # Each value is half its reading, with the variance 1/2.
     answer = words.answer(oedkit.reconstruct(direct(np.eye(2), unit="K"), {0: 1.0, 1: -3.0}))
     assert answer[:2] == ["The mean is -0.50 ± 0.50 K.", "The sum of all values is -1.0 ± 1.0 K."]
-    assert answer[2].startswith("The estimate's peak is 0.50 ± 0.71 K at parameter 0. The true peak")
-    assert answer[3].startswith("The estimate's lowest value is -1.50 ± 0.71 K at parameter 1.")
-    assert "candidate 1, 2.1 standard deviations off" in answer[4]
+    assert answer[2].startswith("The estimate's lowest value is -1.50 ± 0.71 K at parameter 1. If the prior")
+    assert answer[3].startswith("The estimate's peak is 0.50 ± 0.71 K at parameter 0.")
+    assert "1: it is 3.0 off what the others predict, 2.1 times the expected 1.4." in answer[4]
 
 
 def test_a_faulty_sensor_comes_before_the_figures_that_it_spoils():
@@ -84,6 +89,89 @@ def test_a_faulty_sensor_comes_before_the_figures_that_it_spoils():
     with pytest.warns(oedkit.Notice, match="One faulty sensor"):
         first = words.answer(oedkit.reconstruct(study, log))[0]
     assert first.startswith("Check the sensor candidate 4") and "too low on average" in first
+
+
+def test_a_faults_size_is_the_same_in_the_sentence_the_table_the_chart_and_the_file():
+    # The errors of the others' prediction are alike at both times, so χ² a reading tells another story.
+    with pytest.warns(oedkit.Notice, match="implausible"):
+        estimate = oedkit.reconstruct(room_study(), {0: [1.1, 1.9], 1: [4.5, 5.4], 2: [1.0, 2.0]})
+    oedkit.save(estimate, "out", figures=False)
+    rows = pd.read_csv("out/residuals.csv").query("index == 1")
+    miss, expected = (np.mean(x**2) ** 0.5 for x in (rows.measured - rows.by_others, rows.by_others_std))
+    figures = [f"{miss:#.2g}", f"{expected:#.2g}", f"{miss / expected:.1f}"]
+    header, worst, *_ = words.sensors_table(estimate)
+    assert [worst[header.index(title)] for title in ("miss", "expected miss", "ratio")] == figures
+    assert (
+        "{0} off what the others predict, {2} times the expected {1}".format(*figures)
+        in words.answer(estimate)[0]
+    )
+    assert readings.residual_chart(estimate)["data"][0]["text"][0] == figures[2]
+
+
+def test_a_fault_that_is_small_but_erratic_is_called_so():
+    # The first sensor alone sees a strong source, but its two readings should agree.
+    model = oedkit.MatrixModel(forward=np.repeat(np.eye(2), 2, axis=0), rows_per_sensor=2)
+    study = oedkit.Study(model, Independent(model.space, std=5.0), oedkit.Noise(std=0.1))
+    with pytest.warns(oedkit.Notice, match="One faulty sensor"):
+        first = words.answer(oedkit.reconstruct(study, {0: [1.0, -1.0], 1: [4.0, 4.1]}))[0]
+    assert "0.2 times the expected 5.0, but in a pattern that a sound sensor seldom shows" in first
+
+
+@pytest.mark.parametrize(
+    ("title", "times", "clock", "last"),
+    [
+        (
+            "time",
+            ["2026-02-07 06:00", "2026-02-07 18:00"],
+            {"start": "2026-02-06 18:00", "time_unit": "12 h"},
+            "2026-02-07 18:00",
+        ),
+        (
+            "time",
+            ["2026-02-06T18:00:01+01:00", "2026-02-06T18:00:02+01:00"],
+            {"start": "2026-02-06 18:00"},
+            "2026-02-06 18:00:02+01:00",
+        ),
+        ("time", ["09:00", "10:00"], {"start": "08:00", "time_unit": "h"}, "t=2 h"),
+        ("time (h)", [36, 72], {"time_unit": "36 h"}, "t=3 d"),
+        ("time", [1, 2], {}, "t=2"),
+    ],
+)
+def test_times_are_given_as_the_log_has_them(title, times, clock, last):
+    log = pd.DataFrame({title: times, "0": [1.1, 1.9], "1": [0.9, 2.1]})
+    estimate = oedkit.reconstruct(room_study(intervals=[0, 1, 2]), log, **clock)
+    assert words.answer(estimate)[-1].startswith(f"The predicted temperature at {last} runs")
+    assert words.totals_table(estimate)[-1][0].endswith(f" to {last.removeprefix('t=')}")
+    chart = readings.reading_charts(estimate)[0]
+    assert chart["data"][0]["text"][-1] == last
+    if clock:
+        assert chart["layout"]["xaxis"]["ticktext"][0].replace("<br>", " ") == last.removeprefix("t=")
+    oedkit.save(estimate, "out", figures=False)
+    assert f"Predicted temperature, {last}" in Path("out/estimate.html").read_text("utf-8")
+    dates = pd.read_csv("out/residuals.csv").get("date")
+    assert dates is None if last.startswith("t=") else dates.iloc[-1] == last
+
+
+@pytest.mark.parametrize(("unit", "length"), [("W/mm³", "mm"), ("K/s", "coordinate units")])
+def test_a_distance_has_a_unit(unit, length):
+    estimate = room(unit)
+    assert f"within {estimate.peak.radius:#.2g} {length} of there" in words.answer(estimate)[2]
+
+
+def test_a_load_leads_with_its_strongest_component_and_names_its_force():
+    study = oedkit.load_study("cantilever", {"model.maxh": 0.1})
+    load = np.tile([0, -1e5], study.model.space.base.size)
+    data = study.model.apply(load[:, None])[:, 0]
+    estimate = oedkit.reconstruct(study, dict(enumerate(data)), predict=False)
+    answer = " ".join(words.answer(estimate))
+    assert "strongest component is -" in answer and " in y at " in answer and "peak" not in answer
+    assert "Pa × length is N/m if lengths are in m, and µN/mm if in mm." in answer
+
+
+@pytest.mark.parametrize(("values", "zero"), [([0.0, 3.0], 0), ([-3.0, 0.1], -1)])
+def test_zero_is_pale_whatever_the_fields_sign(values, zero):
+    colours = Scale.holding("", "", np.array(values)).colours
+    assert colours[zero] == max(colours, key=lambda colour: sum(bytes.fromhex(colour[1:])))
 
 
 def test_the_files_hold_the_figures():

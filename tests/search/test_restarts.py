@@ -60,7 +60,7 @@ def test_only_a_long_search_prints_its_progress(capsys, monkeypatch):
         assert not capsys.readouterr().err
         monkeypatch.setattr("oedkit.cli.console._SECONDS_BETWEEN_LINES", 0)
         oedkit.Exchange(restarts=2).optimize(fading(), 3)
-    assert "budget 3, restart 2 of at most 2, best " in capsys.readouterr().err
+    assert "3 sensors, restart 2 of at most 2, best " in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("criterion", ["A", "D"])

@@ -7,7 +7,7 @@ import numpy as np
 from oedkit.core.arrays import Array
 
 # Pixels, on a map as narrow as on a phone or on paper. What is free there is free on a larger one.
-_MAP, _MARKER, _LETTER, _LINE = 280, 16, 8.5, 14
+_MAP, _MARKER, _RING, _LETTER, _LINE = 280, 16, 22, 8.5, 14
 # Plotly's positions, the preferred first.
 _POSITIONS = {
     "top center": (0, 1),
@@ -21,12 +21,16 @@ _POSITIONS = {
 }
 
 
-def label_positions(points: Array, lengths: Sequence[int], region: Array) -> list[str]:
+def label_positions(
+    points: Array, lengths: Sequence[int], region: Array, rings: Array | None = None
+) -> list[str]:
     """For each label of so many letters in turn, the position that covers least and stays over `region`."""
     pixels = _MAP / (np.ptp(region, axis=0).max() or 1)
     points, region = pixels * points, pixels * region
     frame = np.array([[region.min(0) - _MARKER - _LINE / 2, region.max(0) + _MARKER + _LINE / 2]])
     ways, taken, positions = np.array(list(_POSITIONS.values())), _boxes(points, np.full(2, _MARKER)), []
+    if rings is not None:
+        taken = np.append(taken, _boxes(pixels * rings, np.full(2, _RING)), axis=0)
     for point, length in zip(points, lengths, strict=True):
         size = np.array([_LETTER * length, _LINE])
         boxes = _boxes(point + ways * (size + _MARKER) / 2, size)

@@ -62,7 +62,9 @@ class Scale:
     @classmethod
     def holding(cls, label: str, unit: str, values: Array) -> "Scale":
         low, high = float(values.min()), float(values.max())
-        return cls(label, unit, low, high, signed=min(-low, high) > _BOTH_SIGNS * max(-low, high))
+        signed = min(-low, high) > _BOTH_SIGNS * max(-low, high)
+        below_zero = DIVERGING[: len(DIVERGING) // 2 + 1]  # Zero is pale, whatever the field's sign.
+        return cls(label, unit, low, high, signed, below_zero if -low > high else WARM)
 
     @property
     def limits(self) -> tuple[float, float]:
@@ -185,7 +187,7 @@ def _panel(
     if markers and len(panel.rivals):
         overlays += [[trace] for trace in markers.rivals(panel.rivals, panel.rivals_name)]
     if markers:
-        overlays += markers.overlays(panel.sensors)
+        overlays += markers.overlays(panel.sensors, panel.rivals)
     fields = [] if panel.fields is None else list(np.atleast_2d(panel.fields))
     return {
         "layout": layout,

@@ -54,7 +54,7 @@ def residual_chart(estimate: Reconstruction) -> Figure:
     """Each sensor's deviation from the fit and from the others, the worst first."""
     found = estimate.residuals
     rows = found.ranking[:MOST_BARS]
-    bars = (("when left out", found.deviation[rows], BLUE), ("in the fit", found.rms[rows], GREY))
+    bars = (("miss", found.miss_ratio[rows], BLUE), ("fit's residual", found.rms[rows], GREY))
     traces = [
         bar_trace(values.tolist(), [colour] * len(rows)) | {"name": name, "text": [*map(deviations, values)]}
         for name, values, colour in bars
@@ -64,7 +64,7 @@ def residual_chart(estimate: Reconstruction) -> Figure:
     return bar_chart(
         traces,
         [sensor_name(estimate, row) for row in rows],
-        "standard deviations",
+        "times the expected size",
         shapes=[usual],
         xaxis={"autorangeoptions": {"include": _LEAST_REACH}},
     )
@@ -126,8 +126,7 @@ def _courses(estimate: Reconstruction, rows: Array, kind: str) -> Figure:
     shown = evenly(found.measured[:, 0].size, _POINTS)
     labels = estimate.times or found.readings
     across: Trace = {"x": packed(shown if times is None else times[shown])}
-    if times is None:
-        across["text"] = [text(labels[index]) for index in shown]
+    across["text"] = [text(estimate.calendar.label(labels[index])) for index in shown]
     # Each row of a log has an estimate of its own, whose fit would only retrace the readings.
     line = ("others predict", found.by_others) if estimate.times else ("fitted", found.predicted)
     for row, colour in zip(rows, LINES, strict=False):
@@ -137,17 +136,16 @@ def _courses(estimate: Reconstruction, rows: Array, kind: str) -> Figure:
             (*line, {"line": {"color": colour, "width": 1.5}}),
         ]
         if found.sensors[row] in estimate.suspects and not estimate.times:
-            dotted = {"line": {"color": colour, "dash": "dot"}, "name": f"{name}, by the others"}
+            dotted = {"line": {"color": colour, "dash": "dot"}, "name": "by the others"}
             series.append(("others predict", found.by_others, dotted | {"showlegend": True}))
         for what, values, style in series:
-            when = "%{text}" if times is None else "t=%{x:.10~g}"
             trace = {"type": "scatter", "mode": "lines", "legendgroup": name, "showlegend": False, **across}
             trace["marker"] = {"color": colour, "size": 6 if len(shown) <= _DOTTED else 3}
-            trace["hovertemplate"] = f"{name}, {when}<br>{what}: {_HOVER}<extra></extra>"
+            trace["hovertemplate"] = f"{name}, %{{text}}<br>{what}: {_HOVER}<extra></extra>"
             traces.append(trace | {"y": packed(values[:, row].ravel()[shown])} | style)
     if times is None:
         return chart(traces, "time" if estimate.times else "reading", kind, xaxis=_labelled(labels))
-    return chart(traces, "the model's time", kind)
+    return _in_model_time(estimate, traces, kind, times)
 
 
 def _band(estimate: Reconstruction, name: str, value: Array, std: Array, colour: str) -> list[Trace]:
@@ -158,7 +156,7 @@ def _band(estimate: Reconstruction, name: str, value: Array, std: Array, colour:
     else:
         across, shape = np.asarray(estimate.scene.intervals), "hv"
         shown = np.minimum(np.arange(len(across)), len(value) - 1)
-        labels = [f"from t={across[index]:.10g}" for index in shown]
+        labels = [f"from {estimate.calendar.spelled(across[index])}" for index in shown]
     value, std = value[shown], std[shown]
     trace = {"type": "scatter", "mode": "lines", "x": packed(across), "legendgroup": text(name)}
     edge = trace | {"line": {"width": 0, "shape": shape}, "hoverinfo": "skip", "showlegend": False}
@@ -174,7 +172,16 @@ def _band(estimate: Reconstruction, name: str, value: Array, std: Array, colour:
 def _over_time(estimate: Reconstruction, traces: Sequence[Trace], title: str, **layout: Any) -> Figure:
     if estimate.times:
         return chart(traces, "time", title, xaxis=_labelled(estimate.times), **layout)
-    return chart(traces, "the model's time", title, **layout)
+    return _in_model_time(estimate, traces, title, np.asarray(estimate.scene.intervals), **layout)
+
+
+def _in_model_time(
+    estimate: Reconstruction, traces: Sequence[Trace], title: str, times: Array, **layout: Any
+) -> Figure:
+    if not (ticks := estimate.calendar.ticks(times, _TICKS)):
+        return chart(traces, "the model's time", title, **layout)
+    marks = {"tickvals": [*ticks], "ticktext": [tick.replace("\n", "<br>") for tick in ticks.values()]}
+    return chart(traces, "time", title, xaxis=marks | {"ticklabeloverflow": "allow"}, **layout)
 
 
 def _labelled(labels: Sequence[str]) -> dict[str, Any]:

@@ -82,7 +82,7 @@ class Markers:
             for colour, width in strokes
         ]
 
-    def chosen(self, sensors: Sequence[int]) -> Trace:
+    def chosen(self, sensors: Sequence[int], rivals: Sequence[int] = ()) -> Trace:
         """A marker for each sensor. Those on one site lie within each other, and share a label."""
         sharing = defaultdict(list)
         for number, sensor in enumerate(sensors, 1):
@@ -106,24 +106,23 @@ class Markers:
             "line": {"color": "white", "width": 1.5},
         }
         trace = self._trace(points, marker=marker, hovertext=hovers, hoverinfo="text")
-        return trace | self._labelled(points, labels, hovers)
+        return trace | self._labelled(points, labels, hovers, self._at(rivals))
 
-    def overlays(self, layouts: Sequence[Sequence[int]]) -> list[list[Trace]]:
+    def overlays(self, layouts: Sequence[Sequence[int]], rivals: Sequence[int] = ()) -> list[list[Trace]]:
         """What marks a layout, each with a trace for every one of these."""
-        return [[self.chosen(sensors) for sensors in layouts]]
+        return [[self.chosen(sensors, rivals) for sensors in layouts]]
 
     def _at(self, sensors: Sequence[int]) -> Array:
         return self.sites[list(sensors)]
 
-    def _labelled(self, points: Array, labels: Sequence[str], hovers: Sequence[str]) -> Trace:
+    def _labelled(self, points: Array, labels: Sequence[str], hovers: Sequence[str], rings: Array) -> Trace:
         font = {"size": _CROWDED_FONT if len(points) > _CROWD else _FONT, "weight": "bold", "color": INK}
         style = {"mode": "markers+text", "text": labels, "textfont": font, "cliponaxis": False}
         if not any(labels):
             return style
         scale = np.array([1, stretch(self.scene, self.sites[:, 1].mean())])
-        return style | {
-            "textposition": label_positions(scale * points, list(map(len, labels)), scale * self.sites)
-        }
+        positions = label_positions(scale * points, [*map(len, labels)], scale * self.sites, scale * rings)
+        return style | {"textposition": positions}
 
     def _described(self, sensor: int) -> str:
         sites = self.scene.candidates

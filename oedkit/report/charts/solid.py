@@ -64,9 +64,9 @@ class Pins(Markers):
         super().__init__(scene, sites)
         self.body = Body.of(scene)
 
-    def overlays(self, layouts: Sequence[Sequence[int]]) -> list[list[Trace]]:
+    def overlays(self, layouts: Sequence[Sequence[int]], rivals: Sequence[int] = ()) -> list[list[Trace]]:
         stems = [[self._stems(sensors, pins=pins) for sensors in layouts] for pins in (False, True)]
-        return [*stems, *super().overlays(layouts)]
+        return [*stems, *super().overlays(layouts, rivals)]
 
     def _stems(self, sensors: Sequence[int], *, pins: bool) -> Trace:
         """The pins of the sensors on faces, or the lines that drop from the others to the floor."""
@@ -87,7 +87,7 @@ class Pins(Markers):
     def _at(self, sensors: Sequence[int]) -> Array:
         return self.body.pinheads(sensors)
 
-    def _labelled(self, points: Array, labels: Sequence[str], hovers: Sequence[str]) -> Trace:
+    def _labelled(self, points: Array, labels: Sequence[str], hovers: Sequence[str], rings: Array) -> Trace:
         style = {"showarrow": True, "arrowhead": 6, "arrowwidth": 1.3, "arrowcolor": RED, "ax": 9, "ay": -15}
         style |= {"borderpad": 0, "font": {"size": 13, "weight": "bold", "color": INK}}
         notes = [
