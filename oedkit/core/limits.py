@@ -41,11 +41,12 @@ def current_limits() -> Limits:
     return _current.get(Limits())
 
 
-def check_limit(name: str, size: float, cause: str) -> None:
-    """Refuse a size above the limit called `name`."""
+def check_limit(name: str, size: float, cause: str, hint: str = "") -> None:
+    """Refuse a size above the limit called `name`. `hint` is a sentence on the likely slip."""
     limit = getattr(current_limits(), name)
     if not size <= limit:
+        lead = f"{hint} If the size" if hint else "If that"
         raise InputError(
             f"{cause}: about {min(size, 1e300):.3g} against the limit of {limit:,}. "
-            f"If that is meant, raise `{name}` in the study's [limits] table."
+            f"{lead} is meant, raise `{name}` in the study's [limits] table."
         )

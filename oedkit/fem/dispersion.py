@@ -35,6 +35,7 @@ def check_wavelength(space: Space, omega: float, speeds: Array, crossings: float
     lag = f", and the phase drifts by about {drift:.1f} radians on the way" if nodes >= _LEAST_NODES else ""
     notify(
         f"the mesh is too coarse for the frequency {omega:g}: it has as few as {nodes:.1f} nodes to a "
-        f"wavelength of {2 * np.pi / wavenumbers.max():.3g}{lag}. Lower maxh or raise order."
+        f"wavelength of {2 * np.pi / wavenumbers.max():.3g}{lag}. "
+        + space.mesh.coarseness_hint(" or raise order", _LEAST_NODES / nodes)
     )
     return False

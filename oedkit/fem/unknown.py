@@ -105,7 +105,7 @@ def _checked_points(mesh: Mesh, given: Sequence[Sequence[float]]) -> Array:
         raise InputError(f"list at least one point, each with the mesh's {mesh.dimension} coordinates")
     points = np.array(given, dtype=float)
     if (outside := mesh.locate(points)[0] < 0).any():
-        raise InputError(f"the point {position(points[outside][0])} lies outside the mesh")
+        raise InputError(f"the point {position(points[outside][0])} lies outside the mesh. {mesh.unit_hint}")
     distinct, counts = np.unique(points, axis=0, return_counts=True)
     if counts.max() > 1:
         raise InputError(f"the point {position(distinct[counts.argmax()])} is listed twice")

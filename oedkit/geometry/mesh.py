@@ -25,6 +25,11 @@ _LARGEST = 1e30  # Of a coordinate. The squares of volumes must not overflow.
 # A mesh lies in the x-y plane if z varies by less than this share of its size, plus round-off in z itself.
 _LEVEL, _ROUNDING = 1e-9, 1e-14
 _NO_VOLUME = 1e-13  # Of the cube of a cell's size, or the square: a determinant below it is round-off.
+OTHER_UNIT = 5.0
+"""Lengths that are out by more than this factor suggest another unit: the nearest, dm to m, gives 10."""
+RESCALE = (
+    "If it was drawn in another unit than the study's, set `mesh_scale` in [model]: 0.001 turns mm into m."
+)
 _EMBED = "Embed it in the geometry (Embed or BooleanFragments in Gmsh), and mesh that again."
 
 
@@ -48,6 +53,8 @@ class Mesh:
     """What was found suspect when the mesh was built, for the record of each run that uses it."""
     plane: Plane | None = attrs.field(default=None, kw_only=True)
     """Where a flat mesh was drawn, if it had to be turned into the x-y plane."""
+    from_file: bool = attrs.field(default=False, kw_only=True)
+    """Whether the cells were read from a mesh file, so that `maxh` cannot change them."""
 
     @classmethod
     def from_cells(
@@ -120,7 +127,8 @@ class Mesh:
         named = ({name: arrays[f"{kind}{i}"] for i, name in enumerate(arrays[kind])} for kind in _NAMED)
         plane = Plane(arrays["plane"][0], arrays["plane"][1:]) if "plane" in arrays else None
         unusable = tuple(arrays.get("unusable", ()))
-        return cls(arrays["points"], arrays["cells"], *named, unusable=unusable, plane=plane)
+        origin: dict[str, Any] = {"plane": plane, "from_file": "from_file" in arrays}
+        return cls(arrays["points"], arrays["cells"], *named, unusable=unusable, **origin)
 
     def arrays(self) -> dict[str, Any]:
         """The mesh as arrays and lists of names, for storing."""
@@ -132,6 +140,7 @@ class Mesh:
             "unusable": list(self.unusable),
             **flat,
             **({"plane": np.vstack([self.plane.origin, self.plane.axes])} if self.plane else {}),
+            **({"from_file": np.ones(1)} if self.from_file else {}),
         }
 
     def scaled(self, factor: float) -> "Mesh":
@@ -164,6 +173,22 @@ class Mesh:
     def diameter(self) -> float:
         """The diagonal of the bounding box."""
         return float(np.linalg.norm(np.ptp(self.points, axis=0)))
+
+    @property
+    def box(self) -> str:
+        """The bounding box, for messages."""
+        return " × ".join(f"[{axis.min():g}, {axis.max():g}]" for axis in self.points.T)
+
+    @property
+    def unit_hint(self) -> str:
+        """Sentences for a message whose cause may be a mesh that was drawn in another unit."""
+        return f"The mesh spans {self.box}. {RESCALE}"
+
+    def coarseness_hint(self, remedies: str, excess: float) -> str:
+        """What to do about a mesh whose cells are `excess` times too large. `remedies` ends the advice."""
+        how = "in the program that made it" if self.from_file else "(maxh)"
+        lead = f"{self.unit_hint} Otherwise refine" if excess > OTHER_UNIT else "Refine"
+        return f"{lead} the mesh {how}{remedies}."
 
     @property
     def boundary_names(self) -> list[str]:

@@ -13,7 +13,7 @@ from oedkit.core.arrays import Array
 from oedkit.core.errors import InputError, collecting_notices, notify
 from oedkit.core.limits import check_limit
 from oedkit.geometry.elements import PERIODIC, check_volumes
-from oedkit.geometry.mesh import Mesh
+from oedkit.geometry.mesh import RESCALE, Mesh
 from oedkit.geometry.plane import Plane
 from oedkit.geometry.soundness import MERGE_EDGE_SHARE, MERGE_TOLERANCE
 
@@ -123,7 +123,8 @@ def _generate(shape: Any, dimension: int, maxh: float | None) -> Mesh:
         maxh = _diagonal(shape) / _CELLS_ACROSS[dimension]
     area, volume = (sum(abs(piece.mass) for piece in pieces) for pieces in (shape.faces, shape.solids))
     cells = (_TRIANGLES * area + _TETRAHEDRA * volume / maxh) / maxh / maxh
-    check_limit("cells", cells, f"maxh = {maxh:g} gives too many cells")
+    hint = f"As drawn, the shape is {_diagonal(shape):.3g} across. {RESCALE}"
+    check_limit("cells", cells, f"maxh = {maxh:g} gives too many cells", hint)
     # One smoothing pass in the plane takes a third of the time of the usual three, for the same nodes.
     options = {"optsteps2d": 1} if dimension == 2 else {}
     options["parallel_meshing"] = False  # Its threads spin while they wait, which stalls a busy machine.

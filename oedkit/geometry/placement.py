@@ -8,7 +8,7 @@ from oedkit.core.arrays import Array
 from oedkit.core.errors import InputError, notify
 from oedkit.core.limits import check_limit
 from oedkit.core.space import Candidates
-from oedkit.geometry.mesh import Mesh, Names
+from oedkit.geometry.mesh import OTHER_UNIT, Mesh, Names
 from oedkit.geometry.ridges import Ridges
 from oedkit.geometry.simplex import barycentric, lattice, nearest_on, within
 from oedkit.inputs.sources import is_file
@@ -18,6 +18,8 @@ from oedkit.models.sensors import Sensors
 # and a point lies on a border if it is within the second, which allows for round-off in its coordinates.
 _NEAR_BORDER, _ON_BORDER = 1e-3, 1e-8
 _ROUNDED = 1e-6  # Of the diagonal. A site that misses the mesh by less was rounded, and needs no `snap`.
+# Sites in m on a mesh in mm lie within a thousandth of its diagonal from the origin, or a few with an offset.
+_HUDDLED = 3e-3
 _LEEWAY = 1e-9  # Of the spacing: a distance that meets it on paper must not fail by round-off.
 _SWEEP_STEPS = 1e6  # A spacing is cut into so many for sorting, so that round-off does not decide the order.
 # Samples along one spacing of a boundary, by the mesh's dimension. On a surface their number is squared.
@@ -34,7 +36,8 @@ def place(sensors: Sensors, mesh: Mesh) -> Candidates:
         points = _on_surface(mesh, sensors.surface, sensors.spacing, sensors.margin)
     if not len(points):
         raise InputError(
-            f"no site of a grid with spacing {sensors.spacing:g} lies in the mesh; choose a smaller one"
+            f"no site of a grid with spacing {sensors.spacing:g} lies in the mesh; choose a smaller one. "
+            + mesh.unit_hint
         )
     if sensors.spacing > mesh.diameter:
         notify(
@@ -99,15 +102,22 @@ def _inside(candidates: Candidates, mesh: Mesh, sensors: Sensors) -> Candidates:
         nearest = nearest_on(mesh.points[mesh.facets_on()], points[index])
         distance = np.linalg.norm(nearest - points[index])
         if distance > max(sensors.snap, _ROUNDED * mesh.diameter):
-            box = " × ".join(f"[{axis.min():g}, {axis.max():g}]" for axis in mesh.points.T)
-            source = sensors.file if is_file(sensors.file) else "sensors"
+            sensor = f"the sensor {candidates.label(index)!r}" if candidates.names else "the sensor"
+            others = f" ({len(outside)} sites are outside)" * (len(outside) > 1)
+            source = f"{sensors.file}: " * is_file(sensors.file)
+            # One site that misses narrowly is a slip, not a matter of units.
+            far = np.abs(points[index]).max() > OTHER_UNIT * np.abs(mesh.points).max()
+            extent = (
+                mesh.unit_hint if far or 2 * len(outside) > len(points) else f"The mesh spans {mesh.box}."
+            )
             raise InputError(
-                f"{source}: the sensor {candidates.label(index)!r} at "
-                f"{tuple(points[index].tolist())} lies {distance:.3g} outside the mesh, which spans {box} "
-                f"({len(outside)} of {len(points)} sites are outside). Check the units, remove it, or allow "
-                "moving it with `snap` in [sensors]."
+                f"{source}{sensor} at {tuple(points[index].tolist())} lies {distance:.3g} outside the mesh"
+                f"{others}. {extent} Check the site's coordinates and their unit, remove it, or allow moving "
+                "it with `snap` in [sensors]."
             )
         points[index] = nearest
+    if np.ptp(points, axis=0).any() and (reach := np.abs(points).max()) < _HUDDLED * mesh.diameter:
+        notify(f"all sites lie within {reach:.3g} of the origin. {mesh.unit_hint}")
     return attrs.evolve(candidates, points=points)
 
 
@@ -117,7 +127,10 @@ def _grid(mesh: Mesh, regions: Names | None, spacing: float, margin: float) -> A
     low, high = part.points.min(0), part.points.max(0)
     counts = np.maximum(np.floor((high - low) / spacing + _LEEWAY), 1)
     check_limit(
-        "candidates", np.prod(np.minimum(counts, 1e100)), f"spacing = {spacing:g} gives too many sites"
+        "candidates",
+        np.prod(np.minimum(counts, 1e100)),
+        f"spacing = {spacing:g} gives too many sites",
+        mesh.unit_hint,
     )
     axes = [c + spacing * (np.arange(n) - (n - 1) / 2) for c, n in zip((low + high) / 2, counts, strict=True)]
     points = np.stack(np.meshgrid(*axes[::-1], indexing="ij")[::-1], axis=-1).reshape(-1, mesh.dimension)
@@ -129,7 +142,7 @@ def _on_surface(mesh: Mesh, boundaries: Names, spacing: float, margin: float) ->
     from scipy.spatial import KDTree
 
     estimate = mesh.surface(boundaries) / max(spacing, 1e-100) ** (mesh.dimension - 1)
-    check_limit("candidates", estimate, f"spacing = {spacing:g} gives too many sites")
+    check_limit("candidates", estimate, f"spacing = {spacing:g} gives too many sites", mesh.unit_hint)
     corners = mesh.points[mesh.facets_on(boundaries)]
     longest = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max(1)
     orders = np.ceil(longest / spacing * _SAMPLES[mesh.dimension]).astype(int)

@@ -51,4 +51,4 @@ def read_mesh(
             mesh = _SHAPES[suffix](path, None if maxh is None else maxh / scale, merge)
         else:
             raise InputError(f"this kind of mesh file is not supported, only {listing([*_MESHES, *_SHAPES])}")
-    return attrs.evolve(mesh.scaled(scale), notices=tuple(notices))
+    return attrs.evolve(mesh.scaled(scale), notices=tuple(notices), from_file=suffix in _MESHES)

@@ -78,15 +78,16 @@ def show_expected(stated: Stated, budget: int | None, layout: Sequence[int] = ()
     entries = [signal.summary() for signal in signals]
     for line in describe(entries):
         announce(line)
+    hint = _mesh_hint(stated.leading.experiment)
     for kind in dict.fromkeys(signal.kind for signal in signals):
         own = [signal for signal in signals if signal.kind == kind]
         named = kind if len(own) < len(signals) else ""
         drowned = [signal for signal in own if signal.joint_ratio(budget) < _DROWNED]
         if drowned and budget != 0 and not stated.problem.blind:  # Blindness has its own notice.
-            _notice_drowned(drowned, named, budget)
+            _notice_drowned(drowned, named, budget, hint)
         precise = [signal for signal in own if signal.clearest_ratio() > _TOO_PRECISE]
         if precise and not stated.leading.experiment.model.is_identity:  # Direct readings need no model.
-            _notice_precise(precise, named)
+            _notice_precise(precise, named, hint)
     return {"expected_readings": [attrs.asdict(entry) for entry in entries]}
 
 
@@ -151,23 +152,30 @@ def _moments(experiment: Experiment) -> list[Array]:
     ]
 
 
-def _notice_drowned(signals: Sequence[_Signal], kind: str, budget: int | None) -> None:
+def _mesh_hint(experiment: Experiment) -> str:
+    """On the unit of the model's mesh, if it has one. The signal goes with a power of the mesh's size."""
+    hint = getattr(getattr(experiment.model.space.base, "mesh", None), "unit_hint", "")
+    return hint and f" {hint}"
+
+
+def _notice_drowned(signals: Sequence[_Signal], kind: str, budget: int | None, hint: str) -> None:
     sensors = "all candidates" if budget is None else f"any {budget} sensor{'s' * (budget > 1)}"
     ratio = max(signal.joint_ratio(budget) for signal in signals)
     notify(
         f"the noise drowns the signal{_of(kind)}{_in([signal.scenario for signal in signals])}: in all "
         f"readings of {sensors} together, the signal is at most {ratio:.2g} times the noise. Check that the "
         "noise is in the readings' unit, the prior's spread, and the units of the model's coefficients."
+        + hint
     )
 
 
-def _notice_precise(signals: Sequence[_Signal], kind: str) -> None:
+def _notice_precise(signals: Sequence[_Signal], kind: str, hint: str) -> None:
     ratio = _number(max(signal.clearest_ratio() for signal in signals), 2)
     notify(
         f"the signal{_of(kind)}{_in([signal.scenario for signal in signals])} reaches {ratio} times the "
         "noise. Few models are that accurate, so the model's own error will dominate, and the real errors "
         "will exceed the promised ones. If the implied readings look wrong, check the prior and the model's "
-        "coefficients; otherwise raise the noise to cover the model's error."
+        "coefficients; otherwise raise the noise to cover the model's error." + hint
     )
 
 

@@ -21,7 +21,7 @@ from oedkit.fem import FEMModel
         ("design.criterion=E", "unknown criterion 'E'"),
         ("design.criterion=goal", "[criteria.goal]: the goal criterion needs"),
         ("optimizers.exact.time_limit=-1", "[optimizers.exact]: time_limit must be positive"),
-        ("sensors.points=[[0.5, 0.5], [2, 0.5]]", "the sensor '1' at (2.0, 0.5) lies 1 outside the mesh"),
+        ("sensors.points=[[0.5, 0.5], [2, 0.5]]", "the sensor at (2.0, 0.5) lies 1 outside the mesh"),
         ("sensors.points=[[0.5, 0.5, 1]]", "2 coordinates"),
         ("sensors.points=[[0.5, 0.5], [1]]", "array of real numbers"),
         ("sensors.file=missing.csv", "missing.csv: cannot be read"),

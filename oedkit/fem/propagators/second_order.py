@@ -185,7 +185,8 @@ class SecondOrder(Evolution):
         if frequency is not None and frequency > resolved > 0:
             notify(
                 f"the mesh is too coarse for the angular frequency {frequency:g}: it resolves motions up to "
-                f"about {resolved:.3g}. Lower maxh or raise order."
+                f"about {resolved:.3g}. "
+                + self.space.mesh.coarseness_hint(" or raise order", frequency / resolved)
             )
         return frequency or resolved
 

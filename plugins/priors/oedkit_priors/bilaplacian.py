@@ -136,11 +136,12 @@ class Bilaplacian(Separable):
         coarse = _LEAST_SPACINGS * space.node_spacing > length
         if np.average(coarse, weights=space.cell_volumes) > _COARSE_SHARE:
             which = "correlation length" if self.anisotropy is None else "shortest correlation length"
+            spacing, needed = space.node_spacing[coarse].mean(), length / _LEAST_SPACINGS
+            remedies = f" until they lie {needed:.2g} apart, raise order, or lengthen the correlation"
             notify(
                 f"the mesh is too coarse for the prior's {which} of {length:.3g}: its nodes lie "
-                f"{space.node_spacing[coarse].mean():.3g} apart, so the prior has less variance than stated. "
-                f"Refine the mesh (maxh) until they lie {length / _LEAST_SPACINGS:.2g} apart, raise order, "
-                "or lengthen the correlation."
+                f"{spacing:.3g} apart, so the prior has less variance than stated. "
+                + space.mesh.coarseness_hint(remedies, spacing / needed)
             )
         return alpha
 
