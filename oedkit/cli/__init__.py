@@ -131,7 +131,7 @@ def reconstruct(
         list[str] | None, typer.Option(metavar="VALUE", help="A number or text that marks a gap; repeatable.")
     ] = None,
     layout: Annotated[
-        Path | None, typer.Option(metavar="TABLE", help="The coordinates of the sensors that are named.")
+        Path | None, typer.Option(metavar="TABLE", help="The sensors that the readings name or number.")
     ] = None,
     sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The workbook's sheet.")] = None,
     start: Annotated[

@@ -13,7 +13,14 @@ from oedkit.core.space import Candidates
 from oedkit.core.sphere import check_degrees, comparable
 from oedkit.inputs.kinds import has_kinds, reads_alike, sites_with_kinds, spelled
 from oedkit.inputs.matching import ROUNDED, SAME_POINT
-from oedkit.inputs.sites import check_coordinates, listed_sensors, offset_from, read_layout, sites_in
+from oedkit.inputs.sites import (
+    Numbered,
+    check_coordinates,
+    listed_sensors,
+    offset_from,
+    read_layout,
+    sites_in,
+)
 from oedkit.inputs.sources import is_frame, is_table
 from oedkit.inputs.tables import AXES, NAME, Table
 
@@ -32,22 +39,24 @@ def as_sites(rows: Any) -> Candidates:
     return sites_with_kinds(rows) if has_kinds(rows) else Candidates(len(rows), points=rows)
 
 
-def identify(table: Table, own: Candidates, movable: bool) -> tuple[list[int], Candidates]:
+def identify(
+    table: Table, own: Candidates, movable: bool, numbered: Numbered | None = None
+) -> tuple[list[int], Candidates]:
     """The sensor of each row, and the candidates with any new sites appended.
 
     Coordinates outrank a name or an index, if the model is `movable`: if it can be read anywhere.
     """
     named = table.find(*NAME, "index") is not None or not (table.is_numeric(0) or table.find("kind") == 0)
     if own.points is None or not _is_located(table, own.points.shape[1]) or (named and not movable):
-        listed = listed_sensors(table, own)[1]
+        listed = listed_sensors(table, own, numbered)
         check_coordinates(table, listed, own)
         return list(listed), own
     layout = sites_in(table, own.points.shape[1], own.geographic)
     assert layout.points is not None
-    points, moved = layout.points.copy(), []
+    points, moved, names = layout.points.copy(), [], layout.names
     for row, point in enumerate(points if named else ()):
         with suppress(InputError):  # A name that no candidate has is that of a new site.
-            (sensor,) = listed_sensors(attrs.evolve(table, rows=[table.rows[row]]), own)[1]
+            (sensor,) = listed_sensors(attrs.evolve(table, rows=[table.rows[row]]), own)
             if offset_from(point, sensor, own) <= ROUNDED:
                 points[row] = own.points[sensor]
                 layout = _named_after(layout, row, own, sensor)
@@ -55,7 +64,45 @@ def identify(table: Table, own: Candidates, movable: bool) -> tuple[list[int], C
                 moved.append(own.label(sensor))
     if moved:
         notify(f"{table.path}: the candidates {listing(moved, 8)} lie elsewhere; the coordinates are used")
-    return locate(attrs.evolve(layout, points=points), own)
+    sensors, candidates = locate(attrs.evolve(layout, points=points), own)
+    return sensors, candidates if own.names else with_names(candidates, own, sensors, names)
+
+
+def with_names(
+    candidates: Candidates, own: Candidates, sensors: Sequence[int], names: Sequence[str] | None
+) -> Candidates:
+    """The candidates, with these sensors called as their user calls them. `own` are the study's.
+
+    A candidate's own name follows in brackets. One that has no name at all goes by its index.
+    """
+    if names is None:
+        return candidates
+    given = dict(zip(sensors, names, strict=True))
+    if own.names is None:
+        taken = set(names)
+        blank = [next(n for n in stand_ins(i) if n not in taken) for i in range(candidates.count)]
+        return attrs.evolve(candidates, names=[given.get(i, name) for i, name in enumerate(blank)])
+    labels = [candidates.label(index) for index in range(candidates.count)]
+    for index, name in given.items():
+        label = labels[index]
+        if index < own.count and name not in (label, label.partition(":")[0]):
+            both = name if name.endswith(f" ({label})") else f"{name} ({label})"
+            labels[index] = label if both in labels else both
+    return attrs.evolve(candidates, names=labels)
+
+
+def stand_ins(index: int) -> tuple[str, ...]:
+    """What a candidate without a name is called among named ones: the first of these that is free."""
+    return str(index), f"candidate {index}", f"candidate {index} (unnamed)"
+
+
+def rows_of(own: Candidates, sensors: Sequence[int]) -> Candidates:
+    """Some of the candidates, as the sites of a layout."""
+    keys = ("points", "names", "costs", "std", "kinds", "angles", "groups")
+    columns: dict[str, Any] = {
+        key: [column[i] for i in sensors] for key in keys if (column := getattr(own, key)) is not None
+    }
+    return attrs.evolve(own, count=len(sensors), **columns)
 
 
 def _named_after(layout: Candidates, row: int, own: Candidates, sensor: int) -> Candidates:

@@ -10,6 +10,7 @@ from oedkit.core.arrays import Array
 from oedkit.core.errors import InputError, listing, notify
 from oedkit.core.space import Candidates
 from oedkit.inputs.matching import name_key
+from oedkit.inputs.numbering import INDEX, OWN_NAMES, Numbering, number_in
 from oedkit.inputs.numbers import is_number
 from oedkit.inputs.sites import TITLES
 from oedkit.inputs.suspects import is_summary
@@ -17,7 +18,7 @@ from oedkit.inputs.tables import AXES, NAME, Table, column_key
 from oedkit.inputs.timestamps import SECONDS, is_stamp, parse_duration
 
 READING = ("reading", "readings", "value", "measurement")
-SENSOR = (*NAME, "sensor_id", "sensor id", "sensor name", "channel", "logger", "device", "index")
+SENSOR = (*NAME, "sensor_id", "sensor id", "sensor name", "channel", "logger", "device", *INDEX)
 _TIME_TITLES = ("time", "timestamp", "date", "datetime", "date time", "date/time", "elapsed")
 LOG_TITLES = frozenset({*TITLES, *SENSOR, *READING, *_TIME_TITLES})
 _TIME = re.compile(
@@ -55,19 +56,34 @@ def take(table: Table, rows: Sequence[int]) -> Table:
     return attrs.evolve(table, rows=[table.rows[i] for i in rows], lines=[table.lines[i] for i in rows])
 
 
-def wide_log(table: Table, candidates: Candidates, needs_times: bool) -> Log | None:
+def wide_log(table: Table, candidates: Candidates, needs_times: bool, numbering: Numbering) -> Log | None:
     """The log in a table whose titles name sensors, or None for any other table."""
     header, names = table.header or [], set(candidates.names or ())
     if any(names.intersection(cells) and not all(map(is_number, cells)) for cells in _samples(table)):
         return None
     exact = _exact_columns(header, candidates)
     clock = _time_columns(table, [column for column in range(len(header)) if column not in exact])
-    if not (names or clock) or (_sensor_columns(table) and all(is_number(header[i]) for i in exact)):
+    by_time = _has_row_for_each_time(table, clock, candidates.count)
+    by_sensor = _sensor_columns(table) and not by_time and all(is_number(header[i]) for i in exact)
+    if by_sensor or not (names or clock):
         return None
     if not clock and any(is_number(title) for column, title in enumerate(header) if column not in exact):
         return None  # No titles, but a sensor and its readings.
     within = _columns_within(header, candidates, {*exact, *clock}, set(exact.values())) if clock else {}
-    if not (found := exact | within):
+    found = exact | within
+    numbers = [i for i, title in enumerate(header) if number_in(title) is not None]
+    if clock and (found or by_time) and set(found) <= set(numbers):
+        known = numbering.sensors([header[i] for i in numbers], candidates, table.path, log=True)
+        found = {i: known[header[i]] for i in numbers if header[i] in known} or found
+    if not found:
+        if by_time and (unknown := _measured(table, [i for i in range(len(header)) if i not in clock])):
+            titles = listing((header[column] for column in unknown), 8)
+            hint = (
+                f"The names are {listing(candidates.names, 8)}."
+                if candidates.names
+                else "The sites have no names."
+            )
+            raise InputError(f"{table.path}: the columns {titles} name no sensor. {hint} {OWN_NAMES}")
         return None
     if needs_times and not clock:
         raise InputError(f"{table.path}: the titles name sensors, but no column has times; title it `time`")
@@ -82,6 +98,27 @@ def wide_log(table: Table, candidates: Candidates, needs_times: bool) -> Log | N
     values = table.numbers(columns, gaps=True).ravel()
     unused = [header[column] for column in others if header[column]]
     return Log(times, candidates, rows, sensors, values, True, unused, timed=bool(clock))
+
+
+def _has_row_for_each_time(table: Table, clock: list[int], candidates: int) -> bool:
+    """Whether nothing but the time, and perhaps a counter in the first column, tells the rows apart."""
+    keys, who = [column_key(title) for title in table.header or ()], _sensor_columns(table)
+    if not clock or set(keys) & set(READING) or set(who) - {0}:
+        return False
+    if 0 in clock:
+        return True
+    samples = _samples(table)
+    counts = [number for cell in samples[0] if (number := number_in(cell)) is not None]
+    if (
+        len(counts) < max(len(samples[0]), 1)
+        or (np.diff(counts) != 1).any()
+        or not _HOUSEKEEPING.search(keys[0])
+    ):
+        return False
+    times = list(zip(*map(table.text, clock), strict=True))
+    # `id` and `index` are titles for sensors too, and a table by sensor may note when each was read.
+    numbered = any(number_in(key) is not None for key in keys) and len(set(times)) > 1
+    return 2 * len(set(times)) > len(times) and (not who or numbered or len(times) > candidates)
 
 
 def _check_titles(
@@ -140,7 +177,7 @@ def _sensor_of_each_row(table: Table, who: list[int], identify: Identify) -> tup
 
 
 def _sensor_title(title: str) -> str:
-    return title if column_key(title) in {*TITLES, "kind", "angle"} else "sensor"
+    return title if column_key(title) in {*TITLES, *INDEX, "kind", "angle"} else "sensor"
 
 
 def _samples(table: Table) -> list[list[str]]:

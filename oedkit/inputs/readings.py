@@ -3,7 +3,6 @@
 import numbers
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from functools import partial
 from typing import Any
 
 import attrs
@@ -17,9 +16,10 @@ from oedkit.inputs.clock import Clock
 from oedkit.inputs.labelled import Labelled
 from oedkit.inputs.layouts import as_sites, identify, locate
 from oedkit.inputs.logs import LOG_TITLES, READING, Log, long_log, wide_log
+from oedkit.inputs.numbering import Numbering
 from oedkit.inputs.numbers import DECIMAL, is_number
 from oedkit.inputs.sampling import at_times, by_row
-from oedkit.inputs.sites import TITLES, listed_sensors
+from oedkit.inputs.sites import TITLES, naming_column
 from oedkit.inputs.sources import Request, is_file, is_frame, read_cells, read_labelled
 from oedkit.inputs.suspects import without_totals
 from oedkit.inputs.tables import AXES, Table, column_key
@@ -44,6 +44,8 @@ class Readings:
     notes: Sequence[str] = ()
     """How a log was read, in sentences."""
     calendar: Calendar = attrs.field(factory=Calendar)
+    clocked: bool = False
+    """Whether a log's times were mapped to the model's."""
 
 
 @attrs.frozen
@@ -57,6 +59,7 @@ class Reader:
     missing: Missing = None
     clock: Clock = attrs.field(factory=Clock)
     sheet: str | None = None
+    numbering: Numbering = attrs.field(factory=Numbering)
 
     def read(self, source: Any) -> Readings:
         """The readings in a file, a pandas object or a mapping by sensor."""
@@ -75,7 +78,8 @@ class Reader:
             levels = dict.fromkeys(readings.sensors, float(baseline))
         else:
             with blame("the baseline"):
-                table = Reader(readings.candidates, ["baseline"], self.movable, self.missing).read(baseline)
+                reader = attrs.evolve(self, candidates=readings.candidates, labels=["baseline"])
+                table = attrs.evolve(reader, clock=Clock(), sheet=None).read(baseline)
                 if table.times:
                     raise InputError(f"expected one value for each sensor, found {len(table.times)}")
             levels = dict(zip(table.sensors, table.values.ravel().tolist(), strict=True))
@@ -107,10 +111,16 @@ class Reader:
             return None
         if timed and {*map(column_key, self.labels)} <= {*map(column_key, table.header)}:
             return None
-        sensors_of = partial(identify, own=self.candidates, movable=self.movable)
-        return wide_log(table, self.candidates, len(self.labels) > 1) or long_log(
-            table, sensors_of, len(self.labels), timed
+        rows = len(table.rows)
+        return wide_log(table, self.candidates, len(self.labels) > 1, self.numbering) or long_log(
+            table, lambda listed: self._identify(listed, log=len(listed.rows) < rows), len(self.labels), timed
         )
+
+    def _identify(self, table: Table, *, log: bool = False) -> tuple[list[int], Candidates]:
+        def numbered(cells: Sequence[str], title: str) -> Mapping[str, int]:
+            return self.numbering.sensors(cells, self.candidates, table.path, title, log=log)
+
+        return identify(table, self.candidates, self.movable, numbered)
 
     def _from_log(self, log: Log) -> Readings:
         entries = Labelled(log.values[:, None], str(log.times.path)).with_gaps_at(self._markers()[0] or None)
@@ -122,7 +132,7 @@ class Reader:
             values, rule, calendar = at_times(log, sensors, model, self.clock)
             Labelled(values, entries.source, names, self.labels).notice_fill_values(_REMEDY)
             return Readings(
-                log.candidates, tuple(sensors), values[None], notes=[rule, *notes], calendar=calendar
+                log.candidates, tuple(sensors), values[None], None, [rule, *notes], calendar, clocked=True
             )
         if self.clock.start is not None or self.clock.time_unit:
             raise InputError("the model or the log has no times, so a start and a time unit do not apply")
@@ -136,10 +146,10 @@ class Reader:
         names = self.candidates.names or ()
         table = self._cells(source, {*TITLES, *READING, *map(column_key, self.labels)}, names)
         table = without_totals(table, frozenset(names))
-        sensors, candidates = identify(table, self.candidates, self.movable)
+        sensors, candidates = self._identify(table)
         others = [column for column in range(table.width) if column not in _describing(table, candidates)]
         if table.find(*AXES[0]) is None:
-            others.remove(listed_sensors(table, candidates)[0])
+            others.remove(naming_column(table, candidates))
         if table.header and self.clock != Clock():
             return self._from_log(_titled_log(table, others, sensors, candidates))
         with blame(table.path):
@@ -153,12 +163,20 @@ class Reader:
         if readings and all(isinstance(sensor, tuple) for sensor in readings):
             sensors, candidates = locate(as_sites([*readings]), self.candidates)
         else:
-            sensors, candidates = list(self.candidates.indices(readings)), self.candidates
+            sensors, candidates = self._keyed(list(readings)), self.candidates
         rows = [_row(row, f"the readings of {sensor!r}", self.labels) for sensor, row in readings.items()]
         if any(len(row) != len(self.labels) for row in rows) or len(set(sensors)) < len(sensors):
             raise InputError(f"each sensor needs to be listed once, with {len(self.labels)} reading(s)")
         values = np.reshape(rows, (len(rows), len(self.labels)))
         return self._by_sensor(values, "the readings", self.labels, sensors, candidates)
+
+    def _keyed(self, keys: list[Any]) -> list[int]:
+        """The sensors of a mapping. A key that is an integer is no name."""
+        if self.numbering.indices is not None:
+            title = "name" if any(isinstance(key, str) for key in keys) else "index"
+            if known := self.numbering.sensors([*map(str, keys)], self.candidates, "the readings", title):
+                return [known[str(key)] for key in keys]
+        return list(self.candidates.indices(keys))
 
     def _by_sensor(
         self, values: Array, source: str, titles: Sequence[str], sensors: list[int], candidates: Candidates

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -10,13 +10,14 @@ import attrs
 import numpy as np
 
 from oedkit.core.arrays import Array
-from oedkit.core.errors import InputError, blame, listing, notify
+from oedkit.core.errors import InputError, blame, brief, listing, notify, unknown
 from oedkit.core.space import Candidates
 from oedkit.core.sphere import comparable
 from oedkit.inputs.fields import Missing
 from oedkit.inputs.kinds import kinds_in, reads_alike, spelled
 from oedkit.inputs.labelled import Labelled
 from oedkit.inputs.matching import ROUNDED, is_automatic
+from oedkit.inputs.numbering import INDEX, OWN_NAMES, number_in
 from oedkit.inputs.numbers import plain_whole
 from oedkit.inputs.sources import Request, is_frame, read_cells
 from oedkit.inputs.suspects import fill_cells, without_totals
@@ -24,6 +25,8 @@ from oedkit.inputs.tables import AXES, NAME, Table, column_key
 
 TITLES = frozenset({*sum(AXES, ()), *NAME, "index", "cost", "std"})
 _LONGITUDE = ("lon", "longitude")
+Numbered = Callable[[Sequence[str], str], Mapping[str, int]]
+"""Given a column's cells and its title, the sensors of those that are numbers."""
 
 
 def read_candidates(
@@ -60,7 +63,7 @@ def read_layout(
     table = _blanked(without_totals(read_cells(source, "the layout", request), frozenset(names)), missing)
     located = table.find(*AXES[0]) is not None if table.header else table.width > 1
     if not located or candidates.points is None:
-        return listed_sensors(table, candidates)[1]
+        return listed_sensors(table, candidates)
     layout = sites_in(table, candidates.points.shape[1], candidates.geographic)
     index = {name: i for i, name in enumerate(names)}
     for row, name in enumerate(layout.names or ()):
@@ -73,31 +76,44 @@ def read_layout(
     return layout
 
 
-def listed_sensors(table: Table, candidates: Candidates) -> tuple[int, tuple[int, ...]]:
-    """The column that names the sensors, and their indices."""
-    column = _naming_column(table, set(candidates.names or ()))
+def stated_indices(source: Any) -> list[int] | None:
+    """A layout's column of indices, if it has a whole one, as sensors.csv does."""
+    table = read_cells(source, "the layout", Request(TITLES, (), wanted="sites"))
+    column = table.find(*INDEX)
+    indices = [] if column is None else [number_in(cell) for cell in table.text(column)]
+    whole = [index for index in indices if index is not None]
+    return whole if len(set(whole)) == len(table.rows) else None
+
+
+def listed_sensors(table: Table, candidates: Candidates, numbered: Numbered | None = None) -> tuple[int, ...]:
+    """The index of the sensor that each row names."""
+    column = naming_column(table, candidates)
     title = column_key(table.header[column]) if table.header else ""
     if title in sum(AXES, ()):
         raise InputError(f"{table.path}: no column names the sensors; add one titled `name` or `index`")
     roll = _Roll(candidates, title)
     kinds, angles = kinds_in(table).values() if candidates.kind(0) else (None, None)
+    known = numbered(table.text(column), title) if numbered else {}
     rows: dict[int, int] = {}
-    for row, cell in enumerate(table.text(column)):
+    for row, given in enumerate(table.text(column)):
         kind, angle = kinds[row] if kinds else "", None if angles is None else angles[row]
-        cell = roll.full_name(cell, kind, angle)
+        cell = roll.full_name(given, kind, angle)
         with blame(table.place(row)):
-            index = roll.index(cell)
+            index = known[given] if given in known else roll.index(cell)
         if not reads_alike(candidates, index, kind, angle):
             stated = (kind or candidates.kind(index)) + ("" if angle is None else f" at {angle:g}°")
             raise table.error(row, f"the sensor {cell!r} reads {spelled(candidates, index)}, not {stated}")
         if rows.setdefault(index, row) != row:
             raise table.error(row, f"the sensor {cell!r} is already on line {table.lines[rows[index]]}")
-    return column, tuple(rows)
+    return tuple(rows)
 
 
-def _naming_column(table: Table, names: set[str]) -> int:
+def naming_column(table: Table, candidates: Candidates) -> int:
     """That of a fitting title, or else the one that begins with a name, or else the first but `kind`."""
+    names = set(candidates.names or ())
     if (titled := table.find(*NAME, "index") if names else table.find("index", *NAME)) is not None:
+        return titled
+    if not names and (titled := table.find(*INDEX)) is not None:  # As in the report's table.
         return titled
     texts = (i for i in range(table.width) if not table.is_numeric(i) and table.text(i)[0] in names)
     return next(texts, int(table.find("kind") == 0 and table.width > 1))
@@ -126,6 +142,10 @@ class _Roll:
     def index(self, cell: str) -> int:
         as_name = cell in self.names and self.title != "index"
         as_index = re.fullmatch(r"-?\d{1,18}(\.0*)?", cell) and not (self.names and self.title == "name")
+        if not as_index and cell not in self.names:
+            cause = f"unknown candidate name {brief(cell)}: the sites have no names."
+            error = unknown("candidate name", cell, self.candidates.names) if self.candidates.names else cause
+            raise InputError(f"{error} {OWN_NAMES}")
         index = self.candidates.indices([int(float(cell)) if as_index and not as_name else cell])[0]
         if as_name and as_index and index != float(cell) < self.candidates.count:
             raise InputError(f"{cell} may be a name or an index; title the column `name` or `index`")

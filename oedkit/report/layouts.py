@@ -128,6 +128,21 @@ def schedule(results: Results) -> str:
     return f"Each sensor is read at t = {listing((f'{time:g}' for time in times), _TIMES)}."
 
 
+def column_titles(results: Results) -> str:
+    """What to call the sensors in a logger's file, so that `reconstruct` knows them."""
+    sensors, sites = results.recommended.sensors, results.scene.candidates
+    if not sensors:
+        return ""
+    first = sites.label(sensors[0])
+    title = f"its name, as in “{first}”" if sites.names else f"its candidate, as in “candidate {first}”"
+    if results.featured.optimizer == "given":  # The study may know neither its names nor its sites.
+        title += ", and give this folder's sensors.csv to reconstruct as --layout"
+    return (
+        f"In a logger's file, title each sensor's column with {title}. "
+        "The numbers under “no.” differ from layout to layout."
+    )
+
+
 def rows(results: Results, design: Design) -> list[list[str]]:
     """The table of a layout's sensors, with what is known of losing each."""
     table = sensor_rows(results.scene, design.sensors)

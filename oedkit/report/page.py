@@ -32,6 +32,7 @@ def report_html(results: Results) -> bytes:
         **_layouts(results),
         aim=layouts.aim(results),
         knee=results.knee,
+        column_titles=layouts.column_titles(results),
         schedule=layouts.schedule(results),
         quantity=quantity(results),
         bounded=any(results.bound(budget) is not None for budget in results.budgets),

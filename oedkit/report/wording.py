@@ -4,6 +4,7 @@ import decimal
 import math
 
 from oedkit.core.space import Candidates
+from oedkit.inputs.layouts import stand_ins
 from oedkit.optimizers.comparison import percent
 from oedkit.study.reconstruct import Reconstruction
 from oedkit.study.results import Results
@@ -103,7 +104,7 @@ def place(results: Results | Reconstruction, sensor: int) -> str:
     """A sensor as its user knows it: by name, or else by coordinates, or else by index; and its kind."""
     candidates = results.scene.candidates
     where = candidates.label(sensor)
-    if candidates.names is None:
+    if candidates.names is None or (candidates.points is not None and where in stand_ins(sensor)):
         points = candidates.points
         where = f"candidate {where}" if points is None else results.scene.spelled(points[sensor])
     return f"{where} for {reads}" if (reads := kind(candidates, sensor)) else where

@@ -12,7 +12,7 @@ from oedkit.core.constraints import Constraints, quota_groups
 from oedkit.core.errors import InfeasibleError, blame, notify
 from oedkit.core.settings import name_of
 from oedkit.core.space import Candidates
-from oedkit.inputs.layouts import as_layout, locate
+from oedkit.inputs.layouts import as_layout, locate, with_names
 from oedkit.optimizers.auto import Auto
 from oedkit.optimizers.compare import compare, resolve_optimizers
 from oedkit.optimizers.comparison import Comparison
@@ -49,7 +49,9 @@ def evaluate(
         own = job.study.model.candidates
         constraints = job.study.design.constraints(job.study.model)
         with blame(layout if isinstance(layout, str | Path) else "the layout"):
-            sensors, candidates = _resolve(layout, own, variable=variable, sheet=sheet, missing=missing)
+            sensors, candidates, names = _resolve(
+                layout, own, variable=variable, sheet=sheet, missing=missing
+            )
             job.study.design.check_failures(len(sensors), "its")
             cases = cases_of(job, candidates)
         added, model = range(own.count, candidates.count), cases[0].experiment.model
@@ -91,13 +93,16 @@ def evaluate(
         together, validation = check_layout(job, stated, together, sensors)
         together, details = breakdown(job, stated, together)
         results = job.results(stated, together, **expected, **validation, **details, added_sites=list(added))
+        results = attrs.evolve(results, scene=results.scene.calling(names))
         return with_simulations(job, stated, results, pictures=False)
 
 
-def _resolve(layout: Any, own: Candidates, **reading: Any) -> tuple[list[int], Candidates]:
-    """The layout's ascending indices, and the candidates with any new sites appended."""
+def _resolve(
+    layout: Any, own: Candidates, **reading: Any
+) -> tuple[list[int], Candidates, Sequence[str] | None]:
+    """The layout's ascending indices, the candidates with any new sites appended, and the names to show."""
     layout = as_layout(layout, own, **reading)
     if not isinstance(layout, Candidates):
-        return sorted(own.indices(layout)), own
+        return sorted(own.indices(layout)), own, own.names
     sensors, candidates = locate(layout, own)
-    return sorted(sensors), candidates
+    return sorted(sensors), candidates, with_names(candidates, own, sensors, layout.names).names

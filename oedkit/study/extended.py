@@ -1,15 +1,23 @@
 """A study's experiments, also at sites that are no candidates."""
 
+from contextlib import nullcontext
+
 import attrs
 import numpy as np
 
 from oedkit.core.errors import blame
+from oedkit.core.model import ForwardModel, Model
 from oedkit.core.space import Candidates
 from oedkit.inference.experiment import Experiment
 from oedkit.study.cases import Case
 from oedkit.study.job import Job
 from oedkit.study.nonlinear import linearizations
 from oedkit.study.study import Study
+
+
+def is_movable(model: Model) -> bool:
+    """Whether the model can be read at sites that are no candidates."""
+    return type(model).with_candidates is not ForwardModel.with_candidates
 
 
 def cases_of(job: Job, candidates: Candidates | None = None) -> list[Case]:
@@ -36,7 +44,8 @@ def experiment_at(job: Job, candidates: Candidates, study: Study | None = None) 
     if candidates.count == own:
         return job.experiment(study)
     assert candidates.points is not None
-    with blame(f"the site {tuple(candidates.points[own].tolist())} is no candidate"):
+    site = f"the site {tuple(candidates.points[own].tolist())} is no candidate"
+    with nullcontext() if is_movable(study.model) else blame(site):
         model = study.model.with_candidates(candidates)
         candidates, rows = model.candidates, model.shape[0]
     with blame("[noise] must cover the sites that are no candidates"):

@@ -10,20 +10,21 @@ import attrs
 import numpy as np
 
 from oedkit.core.arrays import Array
-from oedkit.core.errors import InputError, blame, notify
+from oedkit.core.errors import InputError, blame, dropping_notices, notify
 from oedkit.core.limits import check_limit
-from oedkit.core.model import ForwardModel
 from oedkit.core.space import Candidates
 from oedkit.core.state import StateFields
 from oedkit.inference.experiment import Experiment
 from oedkit.inputs.calendar import Calendar
 from oedkit.inputs.clock import Clock
-from oedkit.inputs.layouts import as_layout, locate
+from oedkit.inputs.layouts import as_layout, locate, rows_of, with_names
+from oedkit.inputs.numbering import Numbering
 from oedkit.inputs.readings import Missing, Reader, Readings
-from oedkit.inputs.sources import is_file
+from oedkit.inputs.sites import stated_indices
+from oedkit.inputs.sources import is_file, is_table
 from oedkit.storage.cache import Cache
 from oedkit.study.estimates import Estimates
-from oedkit.study.extended import experiment_at
+from oedkit.study.extended import experiment_at, is_movable
 from oedkit.study.job import Job, Progress, Source, working
 from oedkit.study.nonlinear import estimate_approximation
 from oedkit.study.peaks import Peak
@@ -126,10 +127,11 @@ def reconstruct(
         job.inputs += [path for path in whole.files() if path not in job.study.files()]
         model = job.study.model
         job.inputs += [Path(source) for source in (readings, baseline, layout) if is_file(source)]
-        movable = type(model).with_candidates is not ForwardModel.with_candidates
+        movable = is_movable(model)
         clock = Clock(start=start, time_unit=time_unit, date_order=date_order)
-        reader = Reader(model.candidates, model.readings, movable, missing, clock, sheet)
-        data, levels = _read(reader, readings, baseline, layout)
+        numbering = Numbering(most=max(job.study.design.budget_list(), default=0))
+        reader = Reader(model.candidates, model.readings, movable, missing, clock, sheet, numbering)
+        data, levels, names = _read(reader, readings, baseline, layout)
         check_limit("dense_entries", 2.0 * len(data.values) * model.space.size, "the log has too many rows")
         if np.isnan(data.values).all():
             raise InputError(f"{readings if is_file(readings) else 'the readings'}: every reading is missing")
@@ -139,7 +141,7 @@ def reconstruct(
             peak, trough = estimates.extremes()
         residuals = estimates.residuals(levels)
         fits = list(map(fit_of, data.values, estimates.misfits.tolist()))
-        record = _verdict(experiment, estimates, residuals, fits, data.times)
+        record = _verdict(experiment, estimates, residuals, fits, data)
         predictions = _predictions(job, experiment, estimates, residuals, baseline) if predict else {}
         added = list(range(model.candidates.count, data.candidates.count))
         extras = {"times": data.times, "log": data.notes, "added_sites": added, "scenario": scenario}
@@ -152,7 +154,7 @@ def reconstruct(
             sensors=tuple(residuals.sensors),
             plausible=record["plausible"],
             names=model.space.names,
-            scene=Scene.of(experiment.model, job.study.unit),
+            scene=Scene.of(experiment.model, job.study.unit).calling(names),
             record={**record, "total_kind": total_kind(model.space), **job.record()},
             times=data.times,
             calendar=data.calendar,
@@ -170,19 +172,21 @@ def _verdict(
     estimates: Estimates,
     residuals: Residuals,
     fits: list[dict[str, Any]],
-    times: Sequence[str] | None,
+    data: Readings,
 ) -> dict[str, Any]:
     """The record's entries on how far the estimates can be trusted, with notices where they cannot."""
     if estimates.converged.all():  # Otherwise a large misfit need not be the fault of the readings.
         remedy = ": --baseline subtracts a level, such as the ambient one."
+        if data.clocked:
+            remedy += " Check also that --start is the model's t = 0, and --time-unit the model's unit."
         remedy += " One faulty sensor would explain it too." * bool(residuals.suspects)
-        notice_implausible(fits, times, remedy)
+        notice_implausible(fits, data.times, remedy)
     if error := float(np.max(experiment.prior_variance.error)):
         notify(f"the prior's variance is estimated, with a standard error of up to {error:.2g}")
     record = {key: sum(fit[key] for fit in fits) for key in ("readings", "missing", "chi_squared")}
     record |= {"plausible": all(fit["plausible"] for fit in fits), "variance_error": error}
     if experiment.nonlinear:
-        record |= estimate_approximation(estimates.converged, estimates.iterations, times)
+        record |= estimate_approximation(estimates.converged, estimates.iterations, data.times)
     return record
 
 
@@ -200,23 +204,40 @@ def _predictions(
         }
 
 
-def _read(reader: Reader, source: Any, baseline: Any, layout: Any) -> tuple[Readings, Array]:
-    """The readings less their baseline, and what was subtracted from each.
+def _read(
+    reader: Reader, source: Any, baseline: Any, layout: Any
+) -> tuple[Readings, Array, Sequence[str] | None]:
+    """The readings less their baseline, what was subtracted from each, and the names to show for all sites.
 
-    They name the sites of a layout that has coordinates.
+    The readings name the sites of the layout, if there is one.
     """
     own = reader.candidates
+    if layout is None:
+        data, levels = _levelled(reader, source, baseline)
+        return data, levels, data.candidates.names
     with blame(layout if is_file(layout) else "the layout"):
-        sites = None if layout is None else as_layout(layout, own)
+        sites, stated = as_layout(layout, own), None
         if isinstance(sites, Candidates):
             indices, candidates = locate(sites, own)
-            reader = attrs.evolve(reader, candidates=sites, movable=False)
+            with dropping_notices():  # Those of reading the table have just been given.
+                stated = stated_indices(layout) if is_table(layout) else None
+        else:
+            indices, candidates = list(own.indices(sites)), own
+            sites = rows_of(own, indices)
+    numbering = Numbering(stated if stated and len(stated) == sites.count else indices)
+    reader = attrs.evolve(reader, candidates=sites, movable=False, numbering=numbering)
+    data, levels = _levelled(reader, source, baseline)
+    if data.candidates.count > sites.count:
+        raise InputError("the readings have coordinates that the layout lacks")
+    sensors, names = tuple(indices[i] for i in data.sensors), sites.names
+    if not (names or own.names) and [*sensors] != sorted(indices)[: len(sensors)]:
+        # The estimate's maps count the sensors as they were read, which would contradict the report's.
+        names = [f"no. {sorted(indices).index(index) + 1}" for index in indices]
+    data = attrs.evolve(data, candidates=candidates, sensors=sensors)
+    return data, levels, with_names(candidates, own, indices, names).names
+
+
+def _levelled(reader: Reader, source: Any, baseline: Any) -> tuple[Readings, Array]:
     logged = reader.read(source)
     data = logged if baseline is None else reader.less_baseline(logged, baseline)
-    levels = logged.values - data.values
-    if not isinstance(sites, Candidates):
-        return data, levels
-    if data.candidates is not sites:
-        raise InputError("the readings have coordinates that the layout lacks")
-    sensors = tuple(indices[i] for i in data.sensors)
-    return attrs.evolve(data, candidates=candidates, sensors=sensors), levels
+    return data, logged.values - data.values

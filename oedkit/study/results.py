@@ -45,6 +45,10 @@ class Scene:
             model.candidates, *shown, space.components, space.intervals, base.names, base.patches, unit
         )
 
+    def calling(self, names: Sequence[str] | None) -> "Scene":
+        """The scene with these names for its candidates."""
+        return attrs.evolve(self, candidates=attrs.evolve(self.candidates, names=names))
+
     def painted(self) -> tuple["Scene", Any]:
         """The scene with its zones as cells, and what indexes the nodes' values to give that scene's."""
         if (patches := self.patches) is None:
