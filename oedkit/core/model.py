@@ -64,6 +64,9 @@ class Model(Component, ABC):
         """The state that these parameters lead to, at the `readings` with these numbers. It is optional."""
         return None
 
+    def vet_sensors(self, sensors: Sequence[int]) -> None:
+        """Give a notice for any of these sensors in use whose readings are not to be trusted."""
+
     def in_region(self, region: str) -> Array:
         """For each candidate, whether it lies in a named region."""
         raise InputError(f"the model {name_of(self)!r} has no mesh, and so no region {region!r}")

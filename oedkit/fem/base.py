@@ -16,8 +16,10 @@ from oedkit.core.settings import Draw, option, unit_option
 from oedkit.core.space import Backdrop, Candidates
 from oedkit.core.state import StateFields
 from oedkit.fem.coefficients import Field, cell_values, coefficient
+from oedkit.fem.held import Condition
 from oedkit.fem.own_names import KitView, accept_stored_names, give_way, still_offered, yielding
 from oedkit.fem.probes import Probes
+from oedkit.fem.singular import corners, notice_near, point_sources, reads_derivative
 from oedkit.fem.space import HIGHEST_ORDER, Space
 from oedkit.fem.state import State, StateSpace
 from oedkit.fem.unknown import draw_unknown
@@ -141,6 +143,18 @@ class MeshModel(Model):
             mesh.points, mesh.outline(), mesh.cells, values, label, region_numbers=numbers, **named
         )
 
+    def vet_sensors(self, sensors: Sequence[int]) -> None:
+        chosen, sources = np.array(sensors, dtype=int), self._kit_point_sources()
+        derivative = np.zeros(len(chosen), dtype=bool)
+        if len(chosen) and self.sensor_kinds:
+            probe = Probes(self.state, self._kit.kinds).matrix(self.candidates, 0.0, chosen)
+            derivative = reads_derivative(self.state, probe)
+        places = [] if sources is None else [(point_sources(self.domain, sources), chosen)]
+        if derivative.any():
+            places += [(corner, chosen[derivative]) for corner in corners(self.state, self._kit_held())]
+        if places:
+            notice_near(places, self.candidates, self.sensors.radius)
+
     def in_region(self, region: str) -> Array:
         assert self.candidates.points is not None
         return in_region(self.domain, region, self.candidates.points)
@@ -178,6 +192,14 @@ class MeshModel(Model):
     def _nodal(self) -> Space:
         """Scalar fields on the whole mesh."""
         return self.state if isinstance(self.state, Space) else Space(self.domain, self.order)
+
+    def _kit_held(self) -> Sequence[Condition]:
+        """The fixed boundaries."""
+        return ()
+
+    def _kit_point_sources(self) -> Array | None:
+        """Their coordinates, if the unknown is their strengths."""
+        return None
 
     def _fields_of(self, states: Array, readings: Sequence[int]) -> StateFields | None:
         """The kinds of sensor as fields, given the state's vector for each of these readings as a row."""

@@ -32,7 +32,10 @@ class Condition(NamedTuple):
 def conditions(space: StateSpace, fixed: Fixed) -> list[Condition]:
     """The entries, checked against the space. A custom propagator's `fixed` goes through here too."""
     if not isinstance(fixed, Mapping):
-        return [Condition("", space.nodes_on(fixed), None)]
+        return [
+            Condition(name, space.nodes_on(name), None)
+            for name in ([fixed] if isinstance(fixed, str) else fixed)
+        ]
     with blame("fixed"):
         return [found for boundary, entry in fixed.items() for found in _entry(space, boundary, entry)]
 

@@ -21,6 +21,7 @@ from oedkit.core.shortcuts import has_shortcut
 from oedkit.core.space import ParameterSpace
 from oedkit.core.state import StateFields
 from oedkit.fem.base import MeshModel
+from oedkit.fem.held import Condition
 from oedkit.fem.known import OwnMapError, Source, known_parts, source_integrals
 from oedkit.fem.own_names import yielding
 from oedkit.fem.propagators import Propagator, Steady
@@ -146,6 +147,12 @@ class FEMModel(MeshModel, ForwardModel):
                 "vector, so the unknown is a scalar. Rename it if it means something else."
             )
         return ()
+
+    def _kit_held(self) -> Sequence[Condition]:
+        return self._equation.fixed_conditions
+
+    def _kit_point_sources(self) -> Array | None:
+        return None if self._kit.source_points is None else self.space.base.coordinates
 
     def _loads_a_vector(self, size: int) -> bool:
         vector = ngsolve.CF((ngsolve.Parameter(1),) * size)

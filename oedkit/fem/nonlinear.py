@@ -17,7 +17,7 @@ from oedkit.core.shortcuts import has_shortcut
 from oedkit.core.space import Candidates, ParameterSpace
 from oedkit.core.state import StateFields
 from oedkit.fem.base import MeshModel
-from oedkit.fem.held import Fixed, conditions, free_nodes, lifted
+from oedkit.fem.held import Condition, Fixed, conditions, free_nodes, lifted
 from oedkit.fem.newton import newton
 from oedkit.fem.residual import Residual, Unknown
 from oedkit.fem.unknown import base_space, repeated
@@ -90,13 +90,16 @@ class NonlinearFEMModel(MeshModel, NonlinearModel):
 
     @cached_property
     def _free(self) -> Array:
-        return free_nodes(self.state, conditions(self.state, self.fixed))
+        return free_nodes(self.state, self._kit_held())
 
     @cached_property
     def _start(self) -> Array:
         start = np.zeros(self.state.size)
         start[self._free] = self.state.values(self.first_guess())[self._free]
-        return lifted(self.state, conditions(self.state, self.fixed), start)
+        return lifted(self.state, self._kit_held(), start)
+
+    def _kit_held(self) -> Sequence[Condition]:
+        return conditions(self.state, self.fixed)
 
     def _solved(self, parameters: Array) -> Array:
         residual, free, start = self._residual, self._free, self._start

@@ -42,25 +42,23 @@ class Probes:
         }
         """For each kind, whether it is a function of the angle."""
 
-    def matrix(self, candidates: Candidates, radius: float) -> Sparse:
-        """From the state's vectors to a reading for each candidate."""
+    def matrix(self, candidates: Candidates, radius: float, chosen: Array | None = None) -> Sparse:
+        """From the state's vectors to a reading for each candidate, or for the `chosen` ones."""
         assert candidates.points is not None
-        alike = defaultdict(list)
-        for index in range(candidates.count):
+        chosen = np.arange(candidates.count) if chosen is None else chosen
+        points, alike = candidates.points[chosen], defaultdict(list)
+        for row, index in enumerate(chosen.tolist()):
             kind = candidates.kind(index) if candidates.default_kind else next(iter(self._kinds))
-            alike[kind, candidates.angle(index)].append(index)
+            alike[kind, candidates.angle(index)].append(row)
         expressions = [self._expression(*key) for key in alike]
         if isinstance(self._state, Space) and all(item is self._field for item in expressions):
-            return probe_matrix(self._state, candidates.points, radius)
-        which = np.empty(candidates.count, dtype=int)
+            return probe_matrix(self._state, points, radius)
+        which = np.empty(len(points), dtype=int)
         for number, members in enumerate(alike.values()):
             which[members] = number
         named = [(kind, expression) for (kind, _), expression in zip(alike, expressions, strict=True)]
         most = _SAMPLES // len(_stencil(self._state.mesh.dimension, radius)[1])
-        rows = [
-            self._rows(named, which[part], candidates.points[part], radius)
-            for part in blocks(candidates.count, most)
-        ]
+        rows = [self._rows(named, which[part], points[part], radius) for part in blocks(len(points), most)]
         return (sparse.vstack(rows, format="csr") @ self._state.to_ngsolve).tocsr()
 
     def at_nodes(self, vector: Array, nodal: Space) -> dict[str, Array]:

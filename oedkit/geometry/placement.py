@@ -41,8 +41,7 @@ def place(sensors: Sensors, mesh: Mesh) -> Candidates:
         )
     if sensors.spacing > mesh.diameter:
         notify(
-            f"spacing = {sensors.spacing:g} exceeds the mesh's extent of {_extent(mesh)}, which leaves one "
-            "site. Give it in the mesh's unit of length, after any `mesh_scale`."
+            f"spacing = {sensors.spacing:g} exceeds the mesh's extent, and leaves one site. {mesh.unit_hint}"
         )
     return Candidates(len(points), points=points)
 
@@ -169,11 +168,6 @@ def _clear_of(corners: Array, points: Array, margin: float, mesh: Mesh) -> Array
     kept = points[~within(corners, points, margin * (1 - _LEEWAY))]
     if not len(kept):
         raise InputError(
-            f"margin = {margin:g} leaves no site on a mesh of {_extent(mesh)}; choose a smaller margin, or a "
-            "smaller spacing"
+            f"margin = {margin:g} leaves no site; choose a smaller margin or spacing. {mesh.unit_hint}"
         )
     return kept
-
-
-def _extent(mesh: Mesh) -> str:
-    return " × ".join(f"{side:.3g}" for side in np.ptp(mesh.points, axis=0))

@@ -83,6 +83,10 @@ class Experiment:
         """The nonlinear model, if `model` is the linearization of one."""
         return self.model.whole if isinstance(self.model, Linearization) else None
 
+    def vet_sensors(self, sensors: Iterable[int]) -> None:
+        """Let the model give its notices on sensors that are in use."""
+        (self.nonlinear or self.model).vet_sensors(sorted(set(sensors)))
+
     def linearized_at(self, parameters: Array) -> "Experiment":
         """The experiment with its nonlinear model linearized elsewhere. Relative noise keeps its level."""
         if self.nonlinear is None:

@@ -122,16 +122,19 @@ class Job:
             summary |= {"combine": stated.how, "failures": stated.failures}
         if learnt := experiment.prior.learnt:
             more["learnt"] = dict(learnt)
-        return Results(
+        results = Results(
             **attrs.asdict(found, recurse=False),
             reconstructions={},
-            record={"problem": summary, **more, **self.record()},
+            record={"problem": summary, **more},
             scene=scene,
             spectrum=widest.spectrum,
             prior_variance=stated.prior_variance(),
             variances=np.array([fields[design.sensors] for design in found]),
             typical_errors=errors,
         )
+        for each in {case.name: case.experiment for case in stated.cases}.values():
+            each.vet_sensors([*results.featured.sensors, *results.recommended.sensors])
+        return attrs.evolve(results, record={**results.record, **self.record()})
 
 
 @contextmanager

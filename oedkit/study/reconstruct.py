@@ -140,6 +140,7 @@ def reconstruct(
             estimates = Estimates(experiment, data)
             peak, trough = estimates.extremes()
         residuals = estimates.residuals(levels)
+        experiment.vet_sensors(residuals.sensors)
         fits = list(map(fit_of, data.values, estimates.misfits.tolist()))
         record = _verdict(experiment, estimates, residuals, fits, data)
         predictions = _predictions(job, experiment, estimates, residuals, baseline) if predict else {}

@@ -65,6 +65,7 @@ def test_scenarios_weigh_the_totals_variances():
     ],
 )
 @pytest.mark.filterwarnings("ignore:the readings are implausible")  # They have no noise.
+@pytest.mark.filterwarnings("ignore:.*close to a point source")
 def test_the_promise_is_what_the_estimate_reports(names, options, unit):
     results = oedkit.run(study := room(names, **options))
     best = results.featured

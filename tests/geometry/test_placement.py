@@ -36,7 +36,7 @@ def test_a_margin_takes_the_outer_rows_off_a_grid(dimension):
 @pytest.mark.parametrize("surface", [None, "left"])
 def test_lengths_in_the_wrong_unit_are_named(surface):
     mesh = box_mesh(2, 3).scaled(0.001)
-    with pytest.warns(oedkit.Notice, match="spacing = 10 exceeds the mesh's extent of 0.001 × 0.001 × 0.001"):
+    with pytest.warns(oedkit.Notice, match=r"spacing = 10 exceeds the mesh's extent.* × \[0, 0.001\]"):
         assert len(sites(mesh, spacing=10, surface=surface)) == 1
     with pytest.raises(oedkit.InputError, match="margin = 5 leaves no site"):
         sites(mesh, spacing=0.0005, margin=5, surface=surface)

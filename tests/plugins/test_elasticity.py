@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from oedkit_elasticity import Elasticity
 from oedkit_priors import Independent
+from support import box_mesh
 
 import oedkit
 
@@ -93,3 +94,21 @@ def test_the_example_mixes_kinds_within_its_cost():
     sensors, candidates = list(results.best().sensors), results.scene.candidates
     assert {candidates.kind(sensor) for sensor in sensors} == {"uy", "exx"}
     assert candidates.costs[sensors].sum() <= 6
+
+
+@pytest.mark.parametrize(
+    ("point", "within", "out"),
+    [
+        ([1, 0.5, 0.5], ["ux", "eyy", "eyz", "strain@90"], ["exx", "exy", "strain", "strain@45"]),
+        ([0.8, 0.5, 1], ["uz", "exy", "strain@45"], ["ezz", "eyz"]),
+        ([1, 0.5, 1], ["exx", "ezz", "exy"], ["exz"]),
+        ([0.8, 0.5, 0.5], ["exx", "exz", "strain@45"], []),
+    ],
+)
+def test_a_gauge_that_points_out_of_its_face_gets_a_notice(point, within, out):
+    sensors = oedkit.Sensors(points=[point], kinds=within + out)
+    model = Elasticity(mesh=box_mesh(4, 3), order=1, young=E, poisson=NU, fixed="left", sensors=sensors)
+    model.vet_sensors(range(len(within)))
+    for index in range(len(within), len(within + out)):
+        with pytest.warns(oedkit.Notice, match=f"out of its face: sensor {index} "):
+            model.vet_sensors([0, index])

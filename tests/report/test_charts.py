@@ -82,6 +82,7 @@ def test_held_out_errors_are_drawn_beside_the_promise():
         )
 
 
+@pytest.mark.filterwarnings("ignore:.*close to a point source")
 def test_scenarios_failures_and_time_have_their_charts(study):
     changes = {
         "model": {"name": "heat_time_series", "mesh": "square", "maxh": 0.3, "times": [0.1, 0.2, 0.3, 0.4]},

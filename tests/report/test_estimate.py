@@ -58,6 +58,7 @@ def test_a_value_has_the_digits_that_its_uncertainty_allows(value, std, text):
         ("", {}, ""),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*close to a point source")
 def test_a_total_has_the_unit_of_its_integral(unit, options, expected):
     estimate = room(unit, **options)
     assert words.total_unit(estimate) == expected

@@ -80,6 +80,7 @@ def joined(mesh, name, space):
 
 
 @pytest.mark.parametrize("name", ["curve", "surface", "vectors", "points"])
+@pytest.mark.filterwarnings("ignore:.*close to a point source")
 def test_a_run_is_saved_by_node_component_and_interval(name, tmp_path):
     study = study_of(name)
     space, fresh = study.model.space, oedkit.run(study, cache=False)
@@ -128,6 +129,7 @@ def test_an_estimate_says_where_and_when_each_value_holds(tmp_path):
     np.testing.assert_array_equal(joined(meshio.read(tmp_path / "estimate.vtu"), "std", space), estimate.std)
 
 
+@pytest.mark.filterwarnings("ignore:.*close to a point source")
 def test_each_sensor_is_named_with_its_kind(tmp_path):
     sites = oedkit.Candidates(3, points=[[0.5, 0.4]] * 3, kinds=["", "slope", "slope"], angles=[0, 0, 45])
     study = study_of("points", sensors=oedkit.Sensors(points=sites))

@@ -145,6 +145,7 @@ def test_totals_by_region_and_interval_and_the_heat_that_the_state_holds():
     np.testing.assert_allclose(at_sites(found.state, "temperature"), found.prediction.mean)
 
 
+@pytest.mark.filterwarnings("ignore:.*close to a point source")
 def test_a_baseline_enters_the_state_only_if_it_is_one_number():
     study = mesh_study(heat(source_points=[[0.3, 0.3], [0.6, 0.8]], times=np.arange(1, 31) / 30))
     readings = simulated(study, range(3))

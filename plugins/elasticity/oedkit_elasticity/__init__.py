@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, ClassVar, Literal
 
@@ -12,7 +12,7 @@ from ngsolve import CF, Grad, InnerProduct, Sym, VectorH1, div, dx
 
 import oedkit
 from oedkit import fem
-from oedkit_elasticity.checks import check_poisson, check_supports
+from oedkit_elasticity.checks import check_gauges, check_poisson, check_supports
 
 __all__ = ["Elasticity"]
 
@@ -78,6 +78,11 @@ class Elasticity(fem.FEMModel):
             **{f"e{a}{b}": strain[i, j] for (i, a), (j, b) in pairs},
             "strain": gauge,
         }
+
+    def vet_sensors(self, sensors: Sequence[int]) -> None:
+        super().vet_sensors(sensors)
+        if self.domain.dimension == 3:
+            check_gauges(self.domain, self.candidates, sensors)
 
     @classmethod
     def draw_options(cls, draw: oedkit.Draw) -> dict[str, Any]:

@@ -1,6 +1,9 @@
-"""Input that would make the equations singular, or the elements too stiff."""
+"""Singular equations, elements that are too stiff, and gauges that cannot be glued on."""
 
 import itertools
+import math
+import re
+from collections.abc import Sequence
 from typing import Any
 
 import ngsolve
@@ -13,6 +16,8 @@ from oedkit import fem
 _LOCKING = 0.45
 # A rigid motion of size 1 that moves no support by more than this is free.
 _LOOSE = 1e-9
+# A direction may leave a facet by this sine, since the facets of a curved face tilt against it.
+_TILT = math.sin(math.radians(20))
 
 
 def check_poisson(mesh: fem.Mesh, poisson: fem.Field, thin: bool, order: int) -> None:
@@ -41,3 +46,28 @@ def check_supports(state: Any, free: oedkit.Array) -> None:
                 f"fixed: the body is free to {motion}, so a load has no single answer. "
                 "Hold more boundaries or components."
             )
+
+
+def check_gauges(mesh: fem.Mesh, candidates: oedkit.Candidates, sensors: Sequence[int]) -> None:
+    """A gauge on a solid reads only strains within its face. On an edge, either face will do."""
+    assert candidates.points is not None
+    rows, normals = mesh.normals_at(candidates.points[list(sensors)])
+    tilted = []
+    for row in np.unique(rows):
+        directions = _directions(candidates.kind(sensors[row]), candidates.angle(sensors[row]))
+        if (np.abs(normals[rows == row] @ directions.T) > _TILT).any(1).all():
+            tilted.append(sensors[row])
+    if tilted:
+        oedkit.notify(
+            "a gauge on the surface cannot read a strain that points out of its face: "
+            f"{candidates.described(tilted)}. Offer only kinds that lie in the face, if need be site by "
+            "site in a `file` with a column `kind`. The angle of `strain` always turns in the x-y plane."
+        )
+
+
+def _directions(kind: str, degrees: float) -> oedkit.Array:
+    """A row for each direction that a kind of strain involves; none for other kinds."""
+    if kind == "strain":
+        return np.array([[math.cos(math.radians(degrees)), math.sin(math.radians(degrees)), 0]])
+    axes = kind[1:] if re.fullmatch("e[xyz]{2}", kind) else ""
+    return np.eye(3)[["xyz".index(axis) for axis in axes]]
