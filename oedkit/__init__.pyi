@@ -53,8 +53,8 @@ from .optimizers.greedy import Greedy as Greedy
 from .optimizers.random import Random as Random
 from .optimizers.reddom import RedDomP as RedDomP
 from .optimizers.sizing import best_affordable as best_affordable, fewest_sensors as fewest_sensors
-from .report.output import save as save
-from .report.stored import load as load
+from .report.files.output import save as save
+from .report.files.stored import load as load
 from .storage.archive import (
     load_factorization as load_factorization,
     save_factorization as save_factorization,

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from oedkit.core.errors import listing
-from oedkit.report.text import WIDEST, answer, wrapped
-from oedkit.report.wording import count
+from oedkit.report.words.text import WIDEST, answer, wrapped
+from oedkit.report.words.wording import count
 from oedkit.study.reconstruct import Reconstruction
 from oedkit.study.results import Results
 

@@ -11,7 +11,7 @@ from oedkit.cli.answer import print_answer, print_files
 from oedkit.cli.console import progress_display
 from oedkit.cluster import connect
 from oedkit.core.errors import InputError
-from oedkit.report.output import save
+from oedkit.report.files.output import save
 from oedkit.study.file import parse_assignment
 from oedkit.study.results import Results
 

@@ -1,8 +1,8 @@
 """The answer in words, figures, the HTML report and files. Plot functions take and return matplotlib axes."""
 
-from oedkit.report.figures import plot_before_after, plot_estimate
-from oedkit.report.plots import plot_design, plot_domain, plot_field, plot_spectrum, plot_values
-from oedkit.report.text import answer
+from oedkit.report.figures.panels import plot_before_after, plot_estimate
+from oedkit.report.figures.plots import plot_design, plot_domain, plot_field, plot_spectrum, plot_values
+from oedkit.report.words.text import answer
 
 __all__ = [
     "answer",

@@ -8,7 +8,7 @@ from oedkit_priors import Independent
 from support import box_mesh, dense_posterior, normal
 
 import oedkit
-from oedkit.report.summary import answer
+from oedkit.report.words.summary import answer
 
 FORWARD, WEIGHTS = normal(7, 4, seed=1), np.array([1.0, 2, 3, 4])
 TABLES = {

@@ -9,7 +9,7 @@ from support import box_mesh
 import oedkit
 from oedkit.core.space import Backdrop
 from oedkit.geometry.simplex import measures
-from oedkit.report.body import Body
+from oedkit.report.view.body import Body
 from oedkit.study.results import Scene
 
 SITES = [[0, 0.4, 0.3], [0.3, 0.4, 1], [1, 0, 0.5], [0.5, 0.5, 0.9]]

@@ -13,12 +13,13 @@ from support import box_mesh, normal
 
 import oedkit
 from oedkit.core.space import Patches
-from oedkit.report import layouts
 from oedkit.report.charts.flat import flat
 from oedkit.report.charts.labels import label_positions
-from oedkit.report.charts.maps import Panel, Scale, field_maps
-from oedkit.report.page import report_html
-from oedkit.report.plane import name_spots
+from oedkit.report.charts.maps import Panel, field_maps
+from oedkit.report.pages.run import report_html
+from oedkit.report.view import layouts
+from oedkit.report.view.plane import name_spots
+from oedkit.report.view.scale import Scale
 from oedkit.study.results import Scene
 
 

@@ -12,9 +12,9 @@ from oedkit_priors import Dense, Independent
 from support import box_mesh, cli
 
 import oedkit
-from oedkit.report import estimate_words as words
 from oedkit.report.charts import readings
-from oedkit.report.charts.maps import Scale
+from oedkit.report.view.scale import Scale
+from oedkit.report.words import estimate as words
 
 
 def direct(covariance, noise=1.0, unit=""):

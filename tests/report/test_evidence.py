@@ -8,8 +8,8 @@ import pytest
 from support import normal
 
 import oedkit
-from oedkit.report import evidence
-from oedkit.report.page import report_html
+from oedkit.report.pages.run import report_html
+from oedkit.report.words import evidence
 
 TABLES = {
     "model": {"name": "matrix", "forward": normal(12, 4), "unit": "kg/s"},

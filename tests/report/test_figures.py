@@ -15,10 +15,10 @@ from support import ROOT, box_mesh, normal
 import oedkit
 from oedkit import report
 from oedkit.report.charts.flat import region_names
-from oedkit.report.charts.sensors import sensor_rows
 from oedkit.report.charts.style import text
-from oedkit.report.figures import run_figures
-from oedkit.report.marks import draw_sensors
+from oedkit.report.figures.marks import draw_sensors
+from oedkit.report.figures.panels import run_figures
+from oedkit.report.view.sensors import sensor_rows
 from oedkit.study.results import Scene
 
 ODD = ["$\\x$", "_hidden", "a $ b", "<b>"]

@@ -11,8 +11,9 @@ from oedkit_priors import Matern
 from support import box_mesh
 
 import oedkit
-from oedkit.report.charts.maps import Panel, Scale, field_maps
+from oedkit.report.charts.maps import Panel, field_maps
 from oedkit.report.charts.solid import solid
+from oedkit.report.view.scale import Scale
 from oedkit.study.results import Scene
 
 SITES = oedkit.Candidates(3, points=[[0, 0.4, 0.3], [0.3, 0.4, 1], [0.5, 0.8, 0.2]], names=["<b>a", "b", "c"])

@@ -13,10 +13,10 @@ from support import cli
 import oedkit
 from oedkit import report
 from oedkit.cli.console import reporting
-from oedkit.report.conditions import scenario_table
-from oedkit.report.overview import budget_table, comparison, loss_table
-from oedkit.report.summary import answer
-from oedkit.report.wording import digits_apart, rounded
+from oedkit.report.words.conditions import scenario_table
+from oedkit.report.words.overview import budget_table, comparison, loss_table
+from oedkit.report.words.summary import answer
+from oedkit.report.words.wording import digits_apart, rounded
 
 # Two of twelve sites matter. Reading one leaves a variance of 0.99 there, and the rest have 0.09 each.
 STUDY = """

@@ -5,7 +5,7 @@ import pytest
 from support import experiment, normal
 
 import oedkit
-from oedkit.report.summary import answer
+from oedkit.report.words.summary import answer
 
 
 def blind_study(**design):

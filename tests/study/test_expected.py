@@ -11,7 +11,7 @@ from support import cli, normal
 import oedkit
 from oedkit import Noise, Notice, Plan, Study
 from oedkit.core.progress import following
-from oedkit.report.evidence import implied
+from oedkit.report.words.evidence import implied
 
 F, ROOT, MEAN = normal(12, 4), normal(4, 4, seed=1), np.array([1.0, -2, 3, 4])
 COVARIANCE, OFFSET = ROOT @ ROOT.T, 290 + np.arange(12.0)

@@ -6,7 +6,7 @@ import pytest
 from support import cli, normal
 
 import oedkit
-from oedkit.report.summary import answer, learnt
+from oedkit.report.words.summary import answer, learnt
 
 POINTS = np.column_stack([np.linspace(0, 1, 30), np.zeros(30)])
 WAVES = np.cos(np.pi * np.arange(12)[:, None] * POINTS[:, 0]) * 0.8 ** np.arange(12)[:, None]

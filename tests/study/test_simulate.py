@@ -10,7 +10,7 @@ from support import dense_posterior, normal
 
 import oedkit
 from oedkit import Noise, Notice, Plan, Study
-from oedkit.report.evidence import reconstructions
+from oedkit.report.words.evidence import reconstructions
 
 F, ROOT, MEAN, MASS = normal(9, 5), normal(5, 5, seed=1), np.arange(5.0), np.arange(1.0, 6)
 COVARIANCE, NOISE = ROOT @ ROOT.T, 0.8**2 * (0.5 * np.eye(9) + 0.5)

@@ -6,23 +6,11 @@ from typing import Any
 import numpy as np
 
 from oedkit.core.design import Design
-from oedkit.report.charts.style import (
-    BLUE,
-    GREY,
-    INK,
-    LINES,
-    PALE,
-    RED,
-    Figure,
-    Trace,
-    chart,
-    packed,
-    text,
-    titled,
-)
-from oedkit.report.marks import thinned
-from oedkit.report.series import BOUND, Curves, Series, measure
-from oedkit.report.wording import TABLE_DIGITS, quantity, rounded
+from oedkit.report.charts.style import Figure, Trace, chart, packed, text
+from oedkit.report.view.arrays import thinned
+from oedkit.report.view.palette import BLUE, GREY, INK, LINES, PALE, RED
+from oedkit.report.view.series import BOUND, Curves, Series, measure
+from oedkit.report.words.wording import TABLE_DIGITS, quantity, rounded, titled
 from oedkit.study.results import Results
 
 _DOTTED = 40  # With more points than this, a line's markers run together.

@@ -43,9 +43,3 @@ class Drawing:
 def selection(nodes: Array, count: int) -> Sparse:
     """The sampling that picks some of `count` nodes."""
     return sparse.csr_array((np.ones(len(nodes)), (np.arange(len(nodes)), nodes)), shape=(len(nodes), count))
-
-
-def polyline(segments: Array) -> Array:
-    """Segments as the coordinates of one line, a row for each axis, with a NaN after each segment."""
-    broken = np.pad(segments.astype(float), ((0, 0), (0, 1), (0, 0)), constant_values=np.nan)
-    return broken.reshape(-1, segments.shape[2]).T

@@ -9,12 +9,13 @@ from scipy import sparse
 from oedkit.core.arrays import Array, Sparse
 from oedkit.core.space import Backdrop
 from oedkit.geometry.surfaces import coarsened
-from oedkit.report import parts
-from oedkit.report.charts.drawing import Drawing, polyline, selection
+from oedkit.report.charts.drawing import Drawing, selection
 from oedkit.report.charts.sensors import MOST_NAMES
-from oedkit.report.charts.style import GREY, GROUND, INK, Trace, axis, packed, text
-from oedkit.report.marks import thinned
-from oedkit.report.plane import Grid, axis_names, name_spots, sites_are_nodes, stretch, unwrapped
+from oedkit.report.charts.style import Trace, axis, packed, text
+from oedkit.report.view import parts
+from oedkit.report.view.arrays import polyline, thinned
+from oedkit.report.view.palette import GREY, GROUND, INK
+from oedkit.report.view.plane import Grid, axis_names, name_spots, sites_are_nodes, stretch, unwrapped
 from oedkit.study.results import Scene
 
 _SAMPLES = 20_000  # About one for every three pixels each way.

@@ -1,6 +1,5 @@
 """Fields side by side, with their sensors: the data of the macro `maps`."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,88 +7,24 @@ import attrs
 import numpy as np
 
 from oedkit.core.arrays import Array
-from oedkit.report.charts.drawing import Drawing, polyline
+from oedkit.report.charts.drawing import Drawing
 from oedkit.report.charts.flat import flat, region_names
 from oedkit.report.charts.profile import profile
 from oedkit.report.charts.sensors import Markers
 from oedkit.report.charts.solid import Pins, solid
-from oedkit.report.charts.style import (
-    ARROW_LENGTH,
-    ARROWS,
-    COOL,
-    DIVERGING,
-    INK,
-    LAYOUT,
-    STACKED_BELOW,
-    WARM,
-    Trace,
-    axis,
-    packed,
-    text,
-    titled,
-)
-from oedkit.report.marks import thinned
-from oedkit.report.plane import sites_are_nodes
+from oedkit.report.charts.style import LAYOUT, Trace, axis, packed, text
+from oedkit.report.view.arrays import polyline, thinned
+from oedkit.report.view.palette import ARROW_LENGTH, ARROWS, INK, STACKED_BELOW
+from oedkit.report.view.plane import sites_are_nodes
+from oedkit.report.view.scale import Scale
 from oedkit.study.results import Scene
 
 _LEVELS = 2**16 - 1  # A sample is stored in two bytes, which is finer than the digits of a hover.
-_BOTH_SIGNS = 0.2  # A field that goes this far past zero, beside its peak, gets a colour for each sign.
 _ARROW_HEAD = 9  # Pixels, for the longest.
 _ROOM = 0.05  # Of a curve's scale, above and below, so that markers at zero are whole.
 _HOVER = 8  # Pixels. Farther from a marker, the hover is the field's.
 _STRIP = 0.2  # The shape of a map of sensors along a line: room for them and their labels.
-_TICKS = 5  # As many numbers as fit under a colour bar on a phone.
 _MARGINS = {"l": 52, "r": 10, "t": 34, "b": 42}  # Pixels, for the axes and for plotly's buttons.
-
-
-@attrs.frozen
-class Scale:
-    """What colours mean, in every frame. A `signed` scale is symmetric about zero."""
-
-    label: str
-    unit: str
-    low: float
-    high: float
-    signed: bool = False
-    ramp: tuple[str, ...] = WARM
-    """The colours of a scale that is not signed."""
-
-    @classmethod
-    def of_errors(cls, unit: str, high: float) -> "Scale":
-        """Standard deviations have colours of their own, so that no one takes them for the field."""
-        return cls("standard deviation", unit, 0, high, ramp=COOL)
-
-    @classmethod
-    def holding(cls, label: str, unit: str, values: Array) -> "Scale":
-        low, high = float(values.min()), float(values.max())
-        signed = min(-low, high) > _BOTH_SIGNS * max(-low, high)
-        below_zero = DIVERGING[: len(DIVERGING) // 2 + 1]  # Zero is pale, whatever the field's sign.
-        return cls(label, unit, low, high, signed, below_zero if -low > high else WARM)
-
-    @property
-    def limits(self) -> tuple[float, float]:
-        low, high = float(self.low), float(self.high)
-        if self.signed:
-            high = max(abs(low), abs(high))
-            low = -high
-        return (low, high) if low < high else (low, low + (abs(low) or 1))
-
-    @property
-    def colours(self) -> Sequence[str]:
-        return DIVERGING if self.signed else self.ramp
-
-    @property
-    def title(self) -> str:
-        return titled(self.label, self.unit)
-
-    @property
-    def ticks(self) -> list[tuple[float, str]]:
-        """Round values, each with its place along the bar as a fraction."""
-        low, high = self.limits
-        power = 10.0 ** math.floor(math.log10((high - low) / _TICKS))
-        step = next(power * factor for factor in (1, 2, 5, 10, 20) if power * factor * _TICKS >= high - low)
-        values = step * np.arange(math.ceil(low / step), math.floor(high / step) + 1)
-        return [((value - low) / (high - low), f"{value:.6g}") for value in values]
 
 
 @attrs.frozen(eq=False)

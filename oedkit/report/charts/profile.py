@@ -4,7 +4,8 @@ import numpy as np
 
 from oedkit.report.charts.drawing import Drawing, selection
 from oedkit.report.charts.sensors import MOST_NAMES
-from oedkit.report.charts.style import BLUE, MOST_BARS, Trace, axis, packed, text
+from oedkit.report.charts.style import Trace, axis, packed, text
+from oedkit.report.view.palette import BLUE, MOST_BARS
 from oedkit.study.results import Scene
 
 _POINTS = 4_000  # Several to a pixel.

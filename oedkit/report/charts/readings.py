@@ -8,21 +8,10 @@ import numpy as np
 from oedkit.core.arrays import Array, evenly
 from oedkit.inputs.times import model_times
 from oedkit.report.charts.curves import bar_chart, bar_trace
-from oedkit.report.charts.style import (
-    BLUE,
-    GREY,
-    INK,
-    LINES,
-    ORANGE,
-    RED,
-    Figure,
-    Trace,
-    chart,
-    packed,
-    text,
-    titled,
-)
-from oedkit.report.estimate_words import deviations, leads_with_mean, total_unit
+from oedkit.report.charts.style import Figure, Trace, chart, packed, text
+from oedkit.report.view.palette import BLUE, GREY, INK, LINES, ORANGE, RED
+from oedkit.report.words.estimate import deviations, leads_with_mean, total_unit
+from oedkit.report.words.wording import titled
 from oedkit.study.reconstruct import Reconstruction
 
 MOST_BARS = 12

@@ -1,4 +1,4 @@
-"""Sensors on a map and in a table, under the same numbers."""
+"""Sensors on a map, under the numbers that their table gives them."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 
 from oedkit.core.arrays import Array
-from oedkit.report.body import Body
 from oedkit.report.charts.labels import label_positions
-from oedkit.report.charts.style import INK, MOST_CANDIDATES, Trace, marks_by_kind, packed, text
-from oedkit.report.marks import thinned
-from oedkit.report.parts import regions_of
-from oedkit.report.plane import axis_names, stretch
-from oedkit.report.wording import kind
+from oedkit.report.charts.style import Trace, packed, text
+from oedkit.report.view.arrays import thinned
+from oedkit.report.view.palette import INK, MOST_CANDIDATES, marks_by_kind
+from oedkit.report.view.plane import stretch
+from oedkit.report.words.wording import kind
 from oedkit.study.results import Scene
 
 MOST_NAMES = 12  # More names than this would cover each other on a phone.
@@ -23,25 +22,6 @@ _CROWD = 20  # With more sensors than this, markers and labels shrink.
 _FONT, _CROWDED_FONT, _CROWDED_SIZE = 13, 10, 9  # Pixels.
 _SIZE, _NESTING = 13, 10  # Pixels: a marker, and what each further one on the same site adds.
 _SIZE_IN_SPACE = 0.5  # Plotly draws a marker of one size larger in 3D.
-
-
-def sensor_rows(scene: Scene, sensors: Sequence[int]) -> list[list[str]]:
-    """A header and a row for each sensor, under the number that the map gives it."""
-    sites = scene.candidates
-    columns: dict[str, list[Any]] = {"no.": list(range(1, len(sensors) + 1))}
-    columns["name" if sites.names else "candidate"] = [sites.label(sensor) for sensor in sensors]
-    if sites.kinds:
-        columns["kind"] = [kind(sites, sensor) for sensor in sensors]
-    if sites.points is not None:
-        for name, values in zip(axis_names(scene), sites.points[list(sensors)].T, strict=False):
-            columns[name] = [f"{value:.12g}" for value in values.round(scene.decimals) + 0]
-        if any(regions := regions_of(scene, sensors)):
-            columns["region"] = regions
-        if scene.dimension == 3 and any(places := Body.of(scene).places(sensors)):
-            columns["place"] = places
-    if sites.costs is not None:
-        columns["cost"] = [f"{sites.costs[sensor]:g}" for sensor in sensors]
-    return [list(columns), *(list(map(str, row)) for row in zip(*columns.values(), strict=True))]
 
 
 class Markers:

@@ -8,11 +8,12 @@ from scipy import sparse
 
 from oedkit.core.arrays import Array
 from oedkit.geometry.surfaces import coarsened
-from oedkit.report.body import AXES, Body, Sheet, towards
-from oedkit.report.charts.drawing import Drawing, polyline
+from oedkit.report.charts.drawing import Drawing
 from oedkit.report.charts.sensors import MOST_NAMES, Markers
-from oedkit.report.charts.style import FAINT, GLASS, GREY, INK, RED, Trace, packed, text
-from oedkit.report.marks import thinned
+from oedkit.report.charts.style import Trace, packed, text
+from oedkit.report.view.arrays import polyline, thinned
+from oedkit.report.view.body import AXES, Body, Sheet, towards
+from oedkit.report.view.palette import FAINT, GLASS, GREY, INK, RED
 from oedkit.study.results import Scene
 
 # Points. With the 21 cuts, a field has at most as many samples as on a flat map.

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from oedkit.core.arrays import Array, Sparse
 from oedkit.geometry import surfaces
-from oedkit.report.marks import thinned
+from oedkit.report.view.arrays import thinned
 from oedkit.study.results import Scene
 
 AXES = "xyz"

@@ -4,7 +4,7 @@ from typing import Any
 
 from oedkit.core.design import PROOF_TOLERANCE, Design
 from oedkit.core.errors import listing
-from oedkit.report.wording import TABLE_DIGITS, amount, amounts, behind, place, quantity, share
+from oedkit.report.words.wording import TABLE_DIGITS, amount, amounts, behind, place, quantity, share
 from oedkit.study.results import Results
 
 

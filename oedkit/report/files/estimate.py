@@ -9,9 +9,9 @@ from oedkit.core.arrays import Array
 from oedkit.core.state import StateFields
 from oedkit.inputs.numbers import DECIMAL
 from oedkit.inputs.tables import to_csv
-from oedkit.report.columns import parameter_columns, site_columns
-from oedkit.report.estimate_page import estimate_html
-from oedkit.report.vtk import unknown_vtu, vtu
+from oedkit.report.files.columns import parameter_columns, site_columns
+from oedkit.report.files.vtk import unknown_vtu, vtu
+from oedkit.report.pages.estimate import estimate_html
 from oedkit.study.peaks import Peak
 from oedkit.study.prediction import Prediction
 from oedkit.study.reconstruct import Reconstruction
@@ -40,7 +40,7 @@ def estimate_files(estimate: Reconstruction, figures: bool) -> dict[str, bytes]:
     if estimate.state:
         files["state.vtu"] = _state_vtu(estimate.state)
     if figures:
-        from oedkit.report.figures import estimate_figure
+        from oedkit.report.figures.panels import estimate_figure
 
         files["estimate.png"] = estimate_figure(estimate)
     return files

@@ -7,9 +7,9 @@ import numpy as np
 
 from oedkit.core.arrays import Array
 from oedkit.core.design import Design
-from oedkit.report import layouts
-from oedkit.report.charts.maps import Scale
-from oedkit.report.plane import sites_are_nodes
+from oedkit.report.view import layouts
+from oedkit.report.view.plane import sites_are_nodes
+from oedkit.report.view.scale import Scale
 from oedkit.study.results import Results, Scene
 
 

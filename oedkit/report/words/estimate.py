@@ -8,8 +8,7 @@ import numpy as np
 from oedkit.core.errors import listing
 from oedkit.core.state import StateFields
 from oedkit.core.totals import WHOLE
-from oedkit.report.charts.style import titled
-from oedkit.report.wording import place, rounded
+from oedkit.report.words.wording import place, rounded, titled
 from oedkit.study import units
 from oedkit.study.peaks import DRAWS, LEVEL, Peak
 from oedkit.study.reconstruct import Reconstruction

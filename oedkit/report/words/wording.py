@@ -118,3 +118,7 @@ def kind(candidates: Candidates, sensor: int) -> str | None:
     if angles is None or not angles[candidates.of_each_kind()[own]].any():
         return own
     return f"{own} at {angles[sensor]:g}°"
+
+
+def titled(name: str, unit: str) -> str:
+    return f"{name} ({unit})" if unit else name

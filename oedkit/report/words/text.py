@@ -5,10 +5,10 @@ import textwrap
 from collections.abc import Iterable, Iterator
 
 from oedkit.optimizers.comparison import format_table
-from oedkit.report import estimate_words, summary
-from oedkit.report.conditions import scenario_table
-from oedkit.report.overview import budget_table, comparison, loss_table, telling_budgets
-from oedkit.report.wording import quantity
+from oedkit.report.words import estimate as estimate_words, summary
+from oedkit.report.words.conditions import scenario_table
+from oedkit.report.words.overview import budget_table, comparison, loss_table, telling_budgets
+from oedkit.report.words.wording import quantity
 from oedkit.study.reconstruct import Reconstruction
 from oedkit.study.results import Results
 

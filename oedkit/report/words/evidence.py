@@ -7,8 +7,8 @@ from typing import Any
 from scipy.special import stdtrit
 
 from oedkit.core.design import Design
-from oedkit.report.quality import WIDE_GAP, beats, loses_to_random
-from oedkit.report.wording import TABLE_DIGITS, amounts, digits_apart, plus_minus, quantity, rounded
+from oedkit.report.words.quality import WIDE_GAP, beats, loses_to_random
+from oedkit.report.words.wording import TABLE_DIGITS, amounts, digits_apart, plus_minus, quantity, rounded
 from oedkit.study.expected import ExpectedReadings, describe
 from oedkit.study.results import Results
 

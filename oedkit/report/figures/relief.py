@@ -9,10 +9,11 @@ from scipy import sparse
 from oedkit.core.arrays import Array
 from oedkit.geometry import surfaces
 from oedkit.geometry.simplex import lattice, subdivision
-from oedkit.report import marks, parts
-from oedkit.report.body import AXES, Body, Sheet, towards
-from oedkit.report.charts.drawing import polyline
-from oedkit.report.charts.style import BLUE, GLASS, GREY, INK, RED
+from oedkit.report.figures import marks
+from oedkit.report.view import parts
+from oedkit.report.view.arrays import polyline
+from oedkit.report.view.body import AXES, Body, Sheet, towards
+from oedkit.report.view.palette import BLUE, GLASS, GREY, INK, RED
 
 _POINTS = 5_000  # Of a surface. Matplotlib draws each triangle on its own.
 _TRIANGLES = 4_000  # Each has one colour, so fewer than this are split until the field looks smooth.
@@ -81,7 +82,7 @@ def draw_candidates(ax: Any, body: Body) -> None:
 
 def draw_face_names(ax: Any, body: Body) -> None:
     """Each named boundary by a mark in its middle, or in that of the part which is in sight."""
-    from oedkit.report.artists import Labels
+    from oedkit.report.figures.artists import Labels
 
     names, spots, eye = [], [], towards(ax.elev, ax.azim)
     for name, corners in (parts.boundaries(body.scene.backdrop) if body.scene.backdrop else {}).items():

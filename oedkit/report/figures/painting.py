@@ -8,12 +8,13 @@ import numpy as np
 
 from oedkit.core.arrays import Array
 from oedkit.core.errors import InputError
-from oedkit.report import marks, plane, relief
-from oedkit.report.body import AXES, Body
-from oedkit.report.charts.drawing import polyline
-from oedkit.report.charts.maps import Scale
-from oedkit.report.charts.style import BLUE, FAINT, GREY, GROUND, INK, MOST_BARS
-from oedkit.report.pictures import Picture
+from oedkit.report.figures import marks, relief
+from oedkit.report.figures.pictures import Picture
+from oedkit.report.view import plane
+from oedkit.report.view.arrays import polyline
+from oedkit.report.view.body import AXES, Body
+from oedkit.report.view.palette import BLUE, FAINT, GREY, GROUND, INK, MOST_BARS
+from oedkit.report.view.scale import Scale
 from oedkit.study.results import Scene
 
 Cut = str | tuple[str, float]
@@ -34,7 +35,7 @@ def is_map(scene: Scene) -> bool:
 
 def axes_for(ax: Any, body: Body | None = None) -> Any:
     """These axes or new ones. Plain axes are replaced by 3D ones for a body."""
-    from oedkit.report.artists import SnugAxes
+    from oedkit.report.figures.artists import SnugAxes
 
     options = {"axes_class": SnugAxes, "elev": body.view[0], "azim": body.view[1]} if body else {}
     if ax is None:

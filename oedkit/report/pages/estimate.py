@@ -10,12 +10,13 @@ from oedkit.core.arrays import evenly
 from oedkit.core.errors import listing
 from oedkit.core.state import StateFields
 from oedkit.inputs.times import model_times
-from oedkit.report import estimate_words as words
 from oedkit.report.charts import readings
-from oedkit.report.charts.maps import Panel, Scale, field_maps
-from oedkit.report.charts.sensors import sensor_rows
-from oedkit.report.charts.style import LINES
-from oedkit.report.document import render
+from oedkit.report.charts.maps import Panel, field_maps
+from oedkit.report.pages.document import render
+from oedkit.report.view.palette import LINES
+from oedkit.report.view.scale import Scale
+from oedkit.report.view.sensors import sensor_rows
+from oedkit.report.words import estimate as words
 from oedkit.study.reconstruct import Reconstruction
 from oedkit.study.results import Scene
 

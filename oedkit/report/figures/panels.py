@@ -12,13 +12,14 @@ import numpy as np
 from oedkit.core.arrays import Array
 from oedkit.core.design import Design
 from oedkit.inputs.calendar import Calendar
-from oedkit.report import marks, painting, plane, relief
-from oedkit.report.body import AXES, Body
-from oedkit.report.charts.maps import Scale
-from oedkit.report.charts.style import BLUE, GREY, INK, LINES, STACKED_BELOW
-from oedkit.report.pictures import Picture, before_and_after, field_picture, field_scale, magnitude
-from oedkit.report.plots import plot_domain, plot_values
-from oedkit.report.wording import count
+from oedkit.report.figures import marks, painting, relief
+from oedkit.report.figures.pictures import Picture, before_and_after, field_picture, field_scale, magnitude
+from oedkit.report.figures.plots import plot_domain, plot_values
+from oedkit.report.view import plane
+from oedkit.report.view.body import AXES, Body
+from oedkit.report.view.palette import BLUE, GREY, INK, LINES, STACKED_BELOW
+from oedkit.report.view.scale import Scale
+from oedkit.report.words.wording import count
 from oedkit.study.reconstruct import Reconstruction
 from oedkit.study.results import Results, Scene
 

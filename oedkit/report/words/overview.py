@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from oedkit.core.design import PROOF_TOLERANCE
-from oedkit.report.wording import (
+from oedkit.report.words.wording import (
     TABLE_DIGITS,
     amount,
     at_most,

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from oedkit.core.arrays import Array
-from oedkit.report.charts.style import ARROW_LENGTH, ARROWS, INK, MOST_CANDIDATES, marks_by_kind
-from oedkit.report.plane import name_spots
+from oedkit.report.view.arrays import thinned
+from oedkit.report.view.palette import ARROW_LENGTH, ARROWS, INK, MOST_CANDIDATES, marks_by_kind
+from oedkit.report.view.plane import name_spots
 from oedkit.study.results import Scene
 
 _SYMBOLS = {"circle": "o", "square": "s", "diamond": "D", "cross": "P"}  # Plotly's, in matplotlib.
@@ -21,11 +22,6 @@ _IN_SPACE = 0.8  # Of a marker's size. A solid fills less of its panel than a ma
 _CROWD = 30  # With more sensors than this, the markers shrink and lose their labels.
 _NAMES = 20  # More names than this would cover each other.
 _LONGEST_NAME = 18  # Letters.
-
-
-def thinned(count: int, most: int) -> Array:
-    """Ascending indices of at most `most` of `count` things, without the stripes that a stride would give."""
-    return np.sort(np.random.default_rng(0).permutation(count)[:most])
 
 
 def draw_sensors(
@@ -56,7 +52,7 @@ def draw_sensors(
         label = (kind or "sensor") + ", far side or inside" * bool(hollow)
         ax.plot(*points[rows].T, label=plain(label), zorder=7, **style, **fill)
     if labelled and 0 < len(sharing) <= _CROWD:
-        from oedkit.report.artists import Labels
+        from oedkit.report.figures.artists import Labels
 
         labels = sensor_labels(scene, sensors)
         texts = [", ".join(labels[row] for row in rows) for rows in sharing.values()]

@@ -6,7 +6,7 @@ import attrs
 
 from oedkit.core.design import PROOF_TOLERANCE, Design
 from oedkit.optimizers.comparison import percent
-from oedkit.report.wording import (
+from oedkit.report.words.wording import (
     TABLE_DIGITS,
     amount,
     at_most,

@@ -8,9 +8,9 @@ from oedkit.core.design import Design
 from oedkit.core.errors import listing
 from oedkit.core.totals import WHOLE
 from oedkit.optimizers.comparison import BLIND, is_uncertain, percent
-from oedkit.report import evidence, quality
-from oedkit.report.conditions import conditions, meaning
-from oedkit.report.wording import (
+from oedkit.report.words import evidence, quality
+from oedkit.report.words.conditions import conditions, meaning
+from oedkit.report.words.wording import (
     amount,
     amounts,
     count,

@@ -8,10 +8,10 @@ import numpy as np
 from oedkit.core.arrays import Array
 from oedkit.core.design import Design
 from oedkit.core.errors import listing
-from oedkit.report.charts.maps import Scale
-from oedkit.report.charts.sensors import sensor_rows
-from oedkit.report.summary import effect
-from oedkit.report.wording import TABLE_DIGITS, amount, count, plus_minus, quantity, removed
+from oedkit.report.view.scale import Scale
+from oedkit.report.view.sensors import sensor_rows
+from oedkit.report.words.summary import effect
+from oedkit.report.words.wording import TABLE_DIGITS, amount, count, plus_minus, quantity, removed
 from oedkit.study.results import Results, Scene
 
 _BYTES = 5_000_000  # For all layouts together: about as much again as plotly's own script.

@@ -12,11 +12,11 @@ import numpy as np
 from oedkit.core.errors import InputError
 from oedkit.core.space import Candidates
 from oedkit.inputs.tables import to_csv
-from oedkit.report import stored
-from oedkit.report.columns import site_columns
-from oedkit.report.estimate_files import estimate_document, estimate_files
-from oedkit.report.page import report_html
-from oedkit.report.vtk import unknown_vtu, vtu
+from oedkit.report.files import stored
+from oedkit.report.files.columns import site_columns
+from oedkit.report.files.estimate import estimate_document, estimate_files
+from oedkit.report.files.vtk import unknown_vtu, vtu
+from oedkit.report.pages.run import report_html
 from oedkit.storage.archive import FORMAT, plain
 from oedkit.storage.publish import publish
 from oedkit.study.reconstruct import Reconstruction
@@ -75,7 +75,7 @@ def _run_files(results: Results, figures: bool) -> dict[str, bytes]:
     if (points := scene.candidates.points) is not None:
         files["sensors.vtu"] = vtu(points, None, _site_fields(scene.candidates, design.sensors))
     if figures:
-        from oedkit.report.figures import run_figures
+        from oedkit.report.figures.panels import run_figures
 
         files |= run_figures(results)
     return files

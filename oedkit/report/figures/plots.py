@@ -10,15 +10,16 @@ import numpy as np
 from oedkit.core.arrays import Array
 from oedkit.core.design import Design
 from oedkit.core.errors import InputError
-from oedkit.report import marks, painting, parts, plane, relief
-from oedkit.report.body import Body
-from oedkit.report.charts.drawing import polyline
-from oedkit.report.charts.style import BLUE, GREY, GROUND, INK, PALE
-from oedkit.report.marks import plain
-from oedkit.report.painting import Cut, axes_for, plain_axes
-from oedkit.report.pictures import Picture, before_and_after, field_picture
-from oedkit.report.series import BOUND, Curves, Series, all_curves
-from oedkit.report.wording import TABLE_DIGITS, count, rounded
+from oedkit.report.figures import marks, painting, relief
+from oedkit.report.figures.marks import plain
+from oedkit.report.figures.painting import Cut, axes_for, plain_axes
+from oedkit.report.figures.pictures import Picture, before_and_after, field_picture
+from oedkit.report.view import parts, plane
+from oedkit.report.view.arrays import polyline
+from oedkit.report.view.body import Body
+from oedkit.report.view.palette import BLUE, GREY, GROUND, INK, PALE
+from oedkit.report.view.series import BOUND, Curves, Series, all_curves
+from oedkit.report.words.wording import TABLE_DIGITS, count, rounded
 from oedkit.study.reconstruct import Reconstruction
 from oedkit.study.results import Results, Scene
 
@@ -170,7 +171,7 @@ def _plan(ax: Any, scene: Scene) -> None:
 
 def _name_parts(ax: Any, scene: Scene, sites: Array) -> None:
     """Regions by their names, and boundaries by colours that the legend explains."""
-    from oedkit.report.artists import RegionNames
+    from oedkit.report.figures.artists import RegionNames
 
     if (backdrop := scene.backdrop) is None:
         return

@@ -4,14 +4,15 @@ from typing import Any
 
 import tomli_w
 
-from oedkit.report import evidence, layouts, overview, series
 from oedkit.report.charts import curves
 from oedkit.report.charts.maps import Panel, drawing_of, field_maps
-from oedkit.report.conditions import scenario_table
-from oedkit.report.document import render
-from oedkit.report.layouts import Layouts
-from oedkit.report.summary import answer, learnt
-from oedkit.report.wording import quantity
+from oedkit.report.pages.document import render
+from oedkit.report.view import layouts, series
+from oedkit.report.view.layouts import Layouts
+from oedkit.report.words import evidence, overview
+from oedkit.report.words.conditions import scenario_table
+from oedkit.report.words.summary import answer, learnt
+from oedkit.report.words.wording import quantity
 from oedkit.study.results import Results
 from oedkit.validation.heldout import held_out_table
 

@@ -6,8 +6,8 @@ from itertools import cycle
 import attrs
 
 from oedkit.core.design import Design
-from oedkit.report.charts.style import BLUE, GREY, INK, LINES, ORANGE, RED, titled
-from oedkit.report.wording import quantity
+from oedkit.report.view.palette import BLUE, GREY, INK, LINES, ORANGE, RED
+from oedkit.report.words.wording import quantity, titled
 from oedkit.study.results import Results
 
 BOUND = "proved bound"

@@ -13,8 +13,8 @@ from mpl_toolkits.mplot3d.proj3d import proj_transform  # type: ignore[import-un
 from scipy.spatial import KDTree
 
 from oedkit.core.arrays import Array
-from oedkit.report.charts.style import INK
-from oedkit.report.marks import RING
+from oedkit.report.figures.marks import RING
+from oedkit.report.view.palette import INK
 
 # Lengths are in points.
 _FONT = 9

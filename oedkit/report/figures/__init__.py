@@ -1,0 +1,1 @@
+"""Plots and PNG files, on matplotlib."""

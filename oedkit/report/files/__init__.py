@@ -1,0 +1,1 @@
+"""What a run or an estimate stores, and reading it back."""

@@ -1,0 +1,1 @@
+"""What the pages' charts and the figures both show, apart from the library that draws it."""

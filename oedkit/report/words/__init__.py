@@ -1,0 +1,1 @@
+"""The answer in sentences and tables, for the terminal and the pages alike."""
