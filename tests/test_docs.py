@@ -13,7 +13,7 @@ import oedkit
 from oedkit import fem, report, testing
 from oedkit.core.settings import option_fields
 from oedkit.registry import installed
-from oedkit.study.file import TABLES
+from oedkit.study.tables import TABLES
 
 PAGES = {
     str(path.relative_to(ROOT)): path

@@ -15,8 +15,8 @@ from oedkit.core.errors import InputError, unknown
 from oedkit.core.settings import option_fields
 from oedkit.inputs.text import read_text
 from oedkit.registry import KINDS, Entry, Registry, installed
-from oedkit.study.file import TABLES
 from oedkit.study.study import Study
+from oedkit.study.tables import TABLES
 
 _SUPPLIED = ("space", "sensors")  # Arguments that are no keys: a study passes them from other tables.
 _NARROWEST, _WIDEST = 60, 110  # Two columns need this much room, and longer lines are hard to follow.

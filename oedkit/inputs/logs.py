@@ -76,19 +76,18 @@ def wide_log(table: Table, candidates: Candidates, needs_times: bool, numbering:
         known = numbering.sensors([header[i] for i in numbers], candidates, table.path, log=True)
         found = {i: known[header[i]] for i in numbers if header[i] in known} or found
     if not found:
-        if by_time and (unknown := _measured(table, [i for i in range(len(header)) if i not in clock])):
-            titles = listing((header[column] for column in unknown), 8)
-            hint = (
-                f"The names are {listing(candidates.names, 8)}."
-                if candidates.names
-                else "The sites have no names."
-            )
-            raise InputError(f"{table.path}: the columns {titles} name no sensor. {hint} {OWN_NAMES}")
+        if by_time:
+            _refuse_unknown_titles(table, candidates, clock)
         return None
     if needs_times and not clock:
         raise InputError(f"{table.path}: the titles name sensors, but no column has times; title it `time`")
-    columns = sorted(found)
     _check_titles(table, candidates, found, within)
+    return _stacked(table, candidates, clock, found)
+
+
+def _stacked(table: Table, candidates: Candidates, clock: list[int], found: dict[int, int]) -> Log:
+    """The log of a wide table, given its columns of times and the sensor of each column that has one."""
+    header, columns = table.header or [], sorted(found)
     table, times = _timed_rows(table, clock, columns)
     others = [column for column in range(len(header)) if column not in {*found, *clock}]
     if strays := [header[column] for column in _measured(table, others)]:
@@ -119,6 +118,17 @@ def _has_row_for_each_time(table: Table, clock: list[int], candidates: int) -> b
     # `id` and `index` are titles for sensors too, and a table by sensor may note when each was read.
     numbered = any(number_in(key) is not None for key in keys) and len(set(times)) > 1
     return 2 * len(set(times)) > len(times) and (not who or numbered or len(times) > candidates)
+
+
+def _refuse_unknown_titles(table: Table, candidates: Candidates, clock: list[int]) -> None:
+    """For a log in which no title names a sensor, unless it has no readings at all."""
+    header = table.header or []
+    if measured := _measured(table, [column for column in range(len(header)) if column not in clock]):
+        titles = listing((header[column] for column in measured), 8)
+        hint = (
+            f"The names are {listing(candidates.names, 8)}" if candidates.names else "The sites have no names"
+        )
+        raise InputError(f"{table.path}: the columns {titles} name no sensor. {hint}. {OWN_NAMES}")
 
 
 def _check_titles(

@@ -9,7 +9,10 @@ import attrs
 
 from oedkit.core.arrays import Array
 from oedkit.core.constraints import Constraints, quota_groups
+from oedkit.core.design import Design
 from oedkit.core.errors import InfeasibleError, blame, notify
+from oedkit.core.optimizer import DesignOptimizer
+from oedkit.core.problem import LowRankProblem
 from oedkit.core.settings import name_of
 from oedkit.core.space import Candidates
 from oedkit.inputs.layouts import as_layout, locate, with_names
@@ -18,9 +21,10 @@ from oedkit.optimizers.compare import compare, resolve_optimizers
 from oedkit.optimizers.comparison import Comparison
 from oedkit.storage.cache import Cache
 from oedkit.study.breakdown import breakdown
+from oedkit.study.cases import Case
 from oedkit.study.expected import show_expected
 from oedkit.study.extended import cases_of
-from oedkit.study.job import Progress, Source, state_problem, working
+from oedkit.study.job import Job, Progress, Source, state_problem, working
 from oedkit.study.promises import check_layout, with_history_only
 from oedkit.study.results import Results
 from oedkit.study.simulate import with_simulations
@@ -54,41 +58,12 @@ def evaluate(
             )
             job.study.design.check_failures(len(sensors), "its")
             cases = cases_of(job, candidates)
-        added, model = range(own.count, candidates.count), cases[0].experiment.model
-        constraints = attrs.evolve(
-            constraints,
-            candidates=candidates,
-            forbid=[*constraints.forbid, *added],
-            groups=quota_groups(model, constraints.quotas or ()) if added else constraints.groups,
-        )
-        if broken := attrs.evolve(constraints, forbid=sorted(set(constraints.forbid) - set(added))).violation(
-            sensors
-        ):
-            notify(f"the layout breaks a constraint of the study: {broken}")
-        constraints = with_history_only(cases, constraints)
-        try:
-            constraints.feasible(len(sensors))
-        except InfeasibleError as error:
-            notify(f"{error}. The layout is compared with designs that ignore the constraints.")
-            constraints = Constraints(candidates, forbid=added if len(sensors) <= own.count else ())
-
-        stated = state_problem(job, cases, constraints)
-        problem, expected = stated.problem, show_expected(stated, len(sensors), sensors)
+        added = range(own.count, candidates.count)
+        stated = state_problem(job, cases, _for_rivals(constraints, cases, candidates, sensors))
+        expected = show_expected(stated, len(sensors), sensors)
         with job.stage("optimize"):
-            optimizers = [
-                item
-                for item in resolve_optimizers(job.study.design.optimizers)
-                if constraints.kinds <= item.honours
-            ]
-            if not {"auto", "exact"} & set(map(name_of, optimizers)):
-                optimizers.append(Auto())
-            found = compare(problem, len(sensors), optimizers, **job.options())
-            started = time.perf_counter()
-            without = [problem.value(other for other in sensors if other != sensor) for sensor in sensors]
-            given = attrs.evolve(problem.design(sensors, value_without=without), optimizer="given")
-            bound = None if constraints.violation(sensors) else found.bound(given.budget)
-            bound = None if bound is None else min(bound, given.value)
-            given = attrs.evolve(given, lower_bound=bound, seconds=time.perf_counter() - started)
+            found = compare(stated.problem, len(sensors), _optimizers(job, stated.problem), **job.options())
+            given = _scored(stated.problem, sensors, found)
         together = Comparison([given, *found], found.prior_value, interrupted=found.interrupted)
         together, validation = check_layout(job, stated, together, sensors)
         together, details = breakdown(job, stated, together)
@@ -106,3 +81,40 @@ def _resolve(
         return sorted(own.indices(layout)), own, own.names
     sensors, candidates = locate(layout, own)
     return sorted(sensors), candidates, with_names(candidates, own, sensors, layout.names).names
+
+
+def _for_rivals(
+    constraints: Constraints, cases: Sequence[Case], candidates: Candidates, sensors: Sequence[int]
+) -> Constraints:
+    """What binds the designs that the layout is set beside. They may not use its new sites."""
+    own = constraints.candidates.count
+    added, groups = range(own, candidates.count), constraints.groups
+    if added:
+        groups = quota_groups(cases[0].experiment.model, constraints.quotas or ())
+    constraints = attrs.evolve(constraints, candidates=candidates, groups=groups)
+    if broken := constraints.violation(sensors):
+        notify(f"the layout breaks a constraint of the study: {broken}")
+    constraints = with_history_only(cases, attrs.evolve(constraints, forbid=[*constraints.forbid, *added]))
+    try:
+        constraints.feasible(len(sensors))
+    except InfeasibleError as error:
+        notify(f"{error}. The layout is compared with designs that ignore the constraints.")
+        return Constraints(candidates, forbid=added if len(sensors) <= own else ())
+    return constraints
+
+
+def _optimizers(job: Job, problem: LowRankProblem) -> list[DesignOptimizer]:
+    """Those of the study that can meet the constraints, and one that gives a bound."""
+    listed = resolve_optimizers(job.study.design.optimizers)
+    able = [optimizer for optimizer in listed if problem.constraints.kinds <= optimizer.honours]
+    return able if {"auto", "exact"} & set(map(name_of, able)) else [*able, Auto()]
+
+
+def _scored(problem: LowRankProblem, sensors: Sequence[int], found: Comparison) -> Design:
+    """The layout as a design. The bound of those found covers it only if it meets their constraints."""
+    started = time.perf_counter()
+    without = [problem.value(other for other in sensors if other != sensor) for sensor in sensors]
+    given = problem.design(sensors, value_without=without)
+    bound = None if problem.constraints.violation(sensors) else found.bound(given.budget)
+    bound = None if bound is None else min(bound, given.value)
+    return attrs.evolve(given, optimizer="given", lower_bound=bound, seconds=time.perf_counter() - started)

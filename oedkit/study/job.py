@@ -11,6 +11,7 @@ import attrs
 import numpy as np
 
 from oedkit.core.errors import blame, collecting_notices, notify
+from oedkit.core.factorization import Factorization
 from oedkit.core.settings import name_of
 from oedkit.inference.experiment import Experiment
 from oedkit.inputs.times import model_times
@@ -94,28 +95,15 @@ class Job:
 
     def results(self, stated: Stated, found: Comparison, **more: Any) -> Results:
         """Add the fields and the record to the designs."""
-        experiment, problem = stated.leading.experiment, stated.problem
-        model, experiments = experiment.model, [case.experiment for case in stated.cases]
-        factorizations = [each.factorization for each in experiments]
-        widest = max(factorizations, key=lambda factorization: factorization.rank)
+        experiment = stated.leading.experiment
         with self.stage("fields"):
             fields = {sensors: stated.variance(sensors) for sensors in {d.sensors for d in found}}
-            scene, criterion = Scene.of(model, self.study.unit), self.study.design.resolved_criterion()
+            scene, criterion = (
+                Scene.of(experiment.model, self.study.unit),
+                self.study.design.resolved_criterion(),
+            )
             errors, more["typical_error"] = typical_errors(criterion, stated, found)
-        summary = {
-            "parameters": model.space.size,
-            "candidates": model.candidates.count,
-            "rank": widest.rank,
-            "prior_value": problem.prior_value,
-            "criterion": name_of(criterion),
-            "rows_per_sensor": problem.rows_per_sensor,
-            "factorization_error": max(each.error for each in factorizations),
-            "factorization_converged": all(each.converged for each in factorizations),
-            "prior_value_error": max(each.trace_error for each in experiments),
-            "variance_error": max(float(np.max(each.prior_variance.error)) for each in experiments),
-        }
-        if (times := model_times(experiment.model.readings)) is not None:
-            summary["reading_times"] = times.tolist()
+        summary = _summary(stated, name_of(criterion))
         for *_, study in self.study.weighted():
             more |= design_approximation(study)
         if self.study.scenarios or stated.failures:
@@ -127,7 +115,7 @@ class Job:
             reconstructions={},
             record={"problem": summary, **more},
             scene=scene,
-            spectrum=widest.spectrum,
+            spectrum=_widest(stated).spectrum,
             prior_variance=stated.prior_variance(),
             variances=np.array([fields[design.sensors] for design in found]),
             typical_errors=errors,
@@ -135,6 +123,30 @@ class Job:
         for each in {case.name: case.experiment for case in stated.cases}.values():
             each.vet_sensors([*results.featured.sensors, *results.recommended.sensors])
         return attrs.evolve(results, record={**results.record, **self.record()})
+
+
+def _widest(stated: Stated) -> Factorization:
+    return max((case.experiment.factorization for case in stated.cases), key=lambda each: each.rank)
+
+
+def _summary(stated: Stated, criterion: str) -> dict[str, Any]:
+    """The record's `problem`. Of several cases it gives the largest rank and the worst errors."""
+    model, experiments = stated.leading.experiment.model, [case.experiment for case in stated.cases]
+    summary = {
+        "parameters": model.space.size,
+        "candidates": model.candidates.count,
+        "rank": _widest(stated).rank,
+        "prior_value": stated.problem.prior_value,
+        "criterion": criterion,
+        "rows_per_sensor": stated.problem.rows_per_sensor,
+        "factorization_error": max(each.factorization.error for each in experiments),
+        "factorization_converged": all(each.factorization.converged for each in experiments),
+        "prior_value_error": max(each.trace_error for each in experiments),
+        "variance_error": max(float(np.max(each.prior_variance.error)) for each in experiments),
+    }
+    if (times := model_times(model.readings)) is not None:
+        summary["reading_times"] = times.tolist()
+    return summary
 
 
 @contextmanager

@@ -10,18 +10,16 @@ import attrs
 import numpy as np
 
 from oedkit.core.arrays import Array
-from oedkit.core.errors import InputError, blame, dropping_notices, notify
+from oedkit.core.errors import InputError, blame, notify
 from oedkit.core.limits import check_limit
-from oedkit.core.space import Candidates
 from oedkit.core.state import StateFields
 from oedkit.inference.experiment import Experiment
 from oedkit.inputs.calendar import Calendar
+from oedkit.inputs.campaign import read_campaign
 from oedkit.inputs.clock import Clock
-from oedkit.inputs.layouts import as_layout, locate, rows_of, with_names
 from oedkit.inputs.numbering import Numbering
 from oedkit.inputs.readings import Missing, Reader, Readings
-from oedkit.inputs.sites import stated_indices
-from oedkit.inputs.sources import is_file, is_table
+from oedkit.inputs.sources import is_file
 from oedkit.storage.cache import Cache
 from oedkit.study.estimates import Estimates
 from oedkit.study.extended import experiment_at, is_movable
@@ -127,11 +125,10 @@ def reconstruct(
         job.inputs += [path for path in whole.files() if path not in job.study.files()]
         model = job.study.model
         job.inputs += [Path(source) for source in (readings, baseline, layout) if is_file(source)]
-        movable = is_movable(model)
         clock = Clock(start=start, time_unit=time_unit, date_order=date_order)
         numbering = Numbering(most=max(job.study.design.budget_list(), default=0))
-        reader = Reader(model.candidates, model.readings, movable, missing, clock, sheet, numbering)
-        data, levels, names = _read(reader, readings, baseline, layout)
+        reader = Reader(model.candidates, model.readings, is_movable(model), missing, clock, sheet, numbering)
+        data, levels, names = read_campaign(reader, readings, baseline, layout)
         check_limit("dense_entries", 2.0 * len(data.values) * model.space.size, "the log has too many rows")
         if np.isnan(data.values).all():
             raise InputError(f"{readings if is_file(readings) else 'the readings'}: every reading is missing")
@@ -144,11 +141,7 @@ def reconstruct(
         fits = list(map(fit_of, data.values, estimates.misfits.tolist()))
         record = _verdict(experiment, estimates, residuals, fits, data)
         predictions = _predictions(job, experiment, estimates, residuals, baseline) if predict else {}
-        added = list(range(model.candidates.count, data.candidates.count))
-        extras = {"times": data.times, "log": data.notes, "added_sites": added, "scenario": scenario}
-        record |= {key: value for key, value in extras.items() if value}
-        if baseline is not None:
-            record["baseline"] = float(baseline) if isinstance(baseline, numbers.Real) else "by sensor"
+        record |= _provenance(data, model.candidates.count, baseline, scenario)
         return Reconstruction(
             mean=estimates.mean,
             std=estimates.std,
@@ -191,6 +184,16 @@ def _verdict(
     return record
 
 
+def _provenance(data: Readings, candidates: int, baseline: Any, scenario: str | None) -> dict[str, Any]:
+    """The record's entries on how the readings were taken and read. Those that do not apply are left out."""
+    added = list(range(candidates, data.candidates.count))
+    entries = {"times": data.times, "log": data.notes, "added_sites": added, "scenario": scenario}
+    record: dict[str, Any] = {key: value for key, value in entries.items() if value}
+    if baseline is not None:
+        record["baseline"] = float(baseline) if isinstance(baseline, numbers.Real) else "by sensor"
+    return record
+
+
 def _predictions(
     job: Job, experiment: Experiment, estimates: Estimates, residuals: Residuals, baseline: Any
 ) -> dict[str, Any]:
@@ -203,42 +206,3 @@ def _predictions(
             "prediction": predicted_readings(experiment, mean, posterior, levels),
             "state": predicted_state(experiment, mean, levels),
         }
-
-
-def _read(
-    reader: Reader, source: Any, baseline: Any, layout: Any
-) -> tuple[Readings, Array, Sequence[str] | None]:
-    """The readings less their baseline, what was subtracted from each, and the names to show for all sites.
-
-    The readings name the sites of the layout, if there is one.
-    """
-    own = reader.candidates
-    if layout is None:
-        data, levels = _levelled(reader, source, baseline)
-        return data, levels, data.candidates.names
-    with blame(layout if is_file(layout) else "the layout"):
-        sites, stated = as_layout(layout, own), None
-        if isinstance(sites, Candidates):
-            indices, candidates = locate(sites, own)
-            with dropping_notices():  # Those of reading the table have just been given.
-                stated = stated_indices(layout) if is_table(layout) else None
-        else:
-            indices, candidates = list(own.indices(sites)), own
-            sites = rows_of(own, indices)
-    numbering = Numbering(stated if stated and len(stated) == sites.count else indices)
-    reader = attrs.evolve(reader, candidates=sites, movable=False, numbering=numbering)
-    data, levels = _levelled(reader, source, baseline)
-    if data.candidates.count > sites.count:
-        raise InputError("the readings have coordinates that the layout lacks")
-    sensors, names = tuple(indices[i] for i in data.sensors), sites.names
-    if not (names or own.names) and [*sensors] != sorted(indices)[: len(sensors)]:
-        # The estimate's maps count the sensors as they were read, which would contradict the report's.
-        names = [f"no. {sorted(indices).index(index) + 1}" for index in indices]
-    data = attrs.evolve(data, candidates=candidates, sensors=sensors)
-    return data, levels, with_names(candidates, own, indices, names).names
-
-
-def _levelled(reader: Reader, source: Any, baseline: Any) -> tuple[Readings, Array]:
-    logged = reader.read(source)
-    data = logged if baseline is None else reader.less_baseline(logged, baseline)
-    return data, logged.values - data.values

@@ -139,3 +139,10 @@ def test_keys_go_with_the_choice_of_sites_that_is_replaced(tmp_path):
         oedkit.load_study(generated, {"sensors.surface": "left", "sensors.file": str(file)})
     listed = tables | {"sensors": {"file": str(file), "sheet": "first"}}
     assert oedkit.load_study(listed, {"sensors.spacing": 0.5}).model.candidates.count == 4
+
+
+def test_the_table_of_a_criterion_that_is_not_in_use_gets_a_notice():
+    changes = {"model.maxh": 0.3, "criteria.goal.region": "source"}
+    with pytest.warns(oedkit.Notice, match=r"\[criteria.goal\] has no effect, since the criterion is A"):
+        assert oedkit.load_study("heat-room", changes).notices
+    assert not oedkit.load_study("heat-room", changes | {"design.criterion": "goal"}).notices
