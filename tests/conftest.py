@@ -19,7 +19,8 @@ settings.load_profile(os.environ.get("OEDKIT_TEST_PROFILE", "quick"))
 
 @pytest.fixture(autouse=True)
 def own_folders(tmp_path, monkeypatch):
-    """Each test stands in an empty folder, and has a cache of its own."""
+    """Each test stands in an empty folder, with a cache of its own and a terminal of one width."""
+    monkeypatch.setenv("COLUMNS", "100")
     monkeypatch.setenv("OEDKIT_CACHE_DIR", str(tmp_path / "cache"))
     monkeypatch.chdir(tmp_path)
 

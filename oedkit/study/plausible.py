@@ -44,6 +44,6 @@ def notice_implausible(fits: list[dict[str, Any]], times: Sequence[str] | None, 
     )
     notify(
         f"the readings{when} are implausible under the prior and the noise: they deviate "
-        f"{np.sqrt(misfit / count):.3g} times as much as expected (χ² = {misfit:.4g} for {count} readings). "
+        f"{np.sqrt(misfit / count):.3g} times as much as expected (χ² = {misfit:.4g} for {count} reading{'s' * (count > 1)}). "
         f"Check their unit and their zero point{remedy}"
     )

@@ -100,6 +100,6 @@ def test_run_evaluate_and_reconstruct_name_the_sensors_in_use():
         (oedkit.evaluate(study, [0]), []),
         (oedkit.evaluate(study, np.array([[0.5, 0.5]])), [3]),
         (oedkit.reconstruct(study, {0: 0.0, 1: 0.1}), [1]),
-        (oedkit.reconstruct(study, {0: 0.0, 1: np.nan}), []),
+        (oedkit.reconstruct(study, {0: 0.1, 1: np.nan}), []),
     ]:
         assert named(found.record["notices"]) == sensors

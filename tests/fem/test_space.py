@@ -57,7 +57,7 @@ def test_sites_are_generated_in_a_region_and_on_a_surface():
 
 def test_a_site_outside_is_refused_or_snapped():
     points = [[0.5, 0.5, 0.5], [1.02, 0.3, 0.4]]
-    with pytest.raises(oedkit.InputError, match=r"'1' at \(1.02, 0.3, 0.4\) lies 0.02 outside"):
+    with pytest.raises(oedkit.InputError, match=r"the sensor at \(1.02, 0.3, 0.4\) lies 0.02 outside"):
         place(oedkit.Sensors(points=points), box_mesh(2, 3))
     np.testing.assert_allclose(
         place(oedkit.Sensors(points=points, snap=0.03), box_mesh(2, 3)).points[1], [1, 0.3, 0.4]

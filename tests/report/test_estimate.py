@@ -160,7 +160,7 @@ def test_a_distance_has_a_unit(unit, length):
 
 
 def test_a_load_leads_with_its_strongest_component_and_names_its_force():
-    study = oedkit.load_study("cantilever", {"model.maxh": 0.1})
+    study = oedkit.load_study("cantilever", {"model.maxh": 0.05})
     load = np.tile([0, -1e5], study.model.space.base.size)
     data = study.model.apply(load[:, None])[:, 0]
     estimate = oedkit.reconstruct(study, dict(enumerate(data)), predict=False)
