@@ -52,6 +52,7 @@ class Estimates:
             self._keep(fit)
             if last in fit.rows:
                 self.latest = self._means[last], fit.posterior
+        self.shifts = self._integrals.shifts(self._means)
         self.mean, self.std = self._as_given(self._means), self._as_given(self._stds)
 
     def totals(self) -> list[Total]:

@@ -138,7 +138,7 @@ def reconstruct(
             peak, trough = estimates.extremes()
         residuals = estimates.residuals(levels)
         experiment.vet_sensors(residuals.sensors)
-        fits = list(map(fit_of, data.values, estimates.misfits.tolist()))
+        fits = list(map(fit_of, data.values, estimates.misfits.tolist(), estimates.shifts.tolist()))
         record = _verdict(experiment, estimates, residuals, fits, data)
         predictions = _predictions(job, experiment, estimates, residuals, baseline) if predict else {}
         record |= _provenance(data, model.candidates.count, baseline, scenario)

@@ -15,6 +15,7 @@ from oedkit.core.totals import total_weights
 from oedkit.inference.posterior import Posterior
 
 _MOST_REGIONS = 100  # Each costs an assembly. Beyond this they are no rooms or parts, but a coefficient.
+_FIXED = 1e-9  # Of the terms of a total.
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -60,6 +61,7 @@ class Integrals:
         self._weights = np.vstack([weights for _, weights in parts]).T
         self._weights[prior.unobserved] = 0  # Nothing is known there, although the variance is zero.
         self._latent = prior.factor_transpose(self._weights)
+        self._prior_mean, self._wholes = prior.mean_vector, slice(len(components))
 
     def __len__(self) -> int:
         return len(self._parts)
@@ -67,6 +69,17 @@ class Integrals:
     def std(self, posterior: Posterior) -> Array:
         """The standard deviation of each total."""
         return np.linalg.norm(posterior.spread(self._latent), axis=0)
+
+    def shifts(self, means: Array) -> Array:
+        """For each row, how far the total lies from the prior's, in the prior's standard deviations.
+
+        Of several components it is that which lies furthest.
+        """
+        moved = np.abs((means - self._prior_mean) @ self._weights[:, self._wholes])
+        before = np.linalg.norm(self._latent[:, self._wholes], axis=0)
+        # A total that the prior fixes, as where all past states have one sum, moves by round-off alone.
+        free = before > _FIXED * np.abs(means).max() * np.abs(self._weights[:, self._wholes]).sum(0)
+        return np.max(moved[:, free] / before[free], axis=1, initial=0)
 
     def totals(self, mean: Array, std: Array) -> list[Total]:
         """The totals of an estimate, or of one in each row, given their `std` in the same way."""
