@@ -10,15 +10,15 @@ from oedkit.core.arrays import Array
 from oedkit.core.errors import InputError, listing, notify
 from oedkit.core.space import Candidates
 from oedkit.inputs.matching import name_key
-from oedkit.inputs.numbering import INDEX, OWN_NAMES, Numbering, number_in
+from oedkit.inputs.numbering import INDEX, Numbering, number_in
 from oedkit.inputs.numbers import is_number
-from oedkit.inputs.sites import TITLES
+from oedkit.inputs.sites import DEVICE, TITLES
 from oedkit.inputs.suspects import is_summary
 from oedkit.inputs.tables import AXES, NAME, Table, column_key
 from oedkit.inputs.timestamps import SECONDS, is_stamp, parse_duration
 
 READING = ("reading", "readings", "value", "measurement")
-SENSOR = (*NAME, "sensor_id", "sensor id", "sensor name", "channel", "logger", "device", *INDEX)
+SENSOR = (*NAME, *DEVICE, *INDEX)
 _TIME_TITLES = ("time", "timestamp", "date", "datetime", "date time", "date/time", "elapsed")
 LOG_TITLES = frozenset({*TITLES, *SENSOR, *READING, *_TIME_TITLES})
 _TIME = re.compile(
@@ -71,13 +71,13 @@ def wide_log(table: Table, candidates: Candidates, needs_times: bool, numbering:
         return None  # No titles, but a sensor and its readings.
     within = _columns_within(header, candidates, {*exact, *clock}, set(exact.values())) if clock else {}
     found = exact | within
-    numbers = [i for i, title in enumerate(header) if number_in(title) is not None]
+    numbers = [i for i, title in enumerate(header) if numbering.is_number(title, candidates)]
     if clock and (found or by_time) and set(found) <= set(numbers):
         known = numbering.sensors([header[i] for i in numbers], candidates, table.path, log=True)
         found = {i: known[header[i]] for i in numbers if header[i] in known} or found
     if not found:
         if by_time:
-            _refuse_unknown_titles(table, candidates, clock)
+            _refuse_unknown_titles(table, clock, numbering.remedy(candidates))
         return None
     if needs_times and not clock:
         raise InputError(f"{table.path}: the titles name sensors, but no column has times; title it `time`")
@@ -120,15 +120,12 @@ def _has_row_for_each_time(table: Table, clock: list[int], candidates: int) -> b
     return 2 * len(set(times)) > len(times) and (not who or numbered or len(times) > candidates)
 
 
-def _refuse_unknown_titles(table: Table, candidates: Candidates, clock: list[int]) -> None:
+def _refuse_unknown_titles(table: Table, clock: list[int], remedy: str) -> None:
     """For a log in which no title names a sensor, unless it has no readings at all."""
     header = table.header or []
     if measured := _measured(table, [column for column in range(len(header)) if column not in clock]):
         titles = listing((header[column] for column in measured), 8)
-        hint = (
-            f"The names are {listing(candidates.names, 8)}" if candidates.names else "The sites have no names"
-        )
-        raise InputError(f"{table.path}: the columns {titles} name no sensor. {hint}. {OWN_NAMES}")
+        raise InputError(f"{table.path}: the columns {titles} name no sensor. {remedy}")
 
 
 def _check_titles(

@@ -15,7 +15,9 @@ from oedkit.inputs.matching import name_key
 INDEX = ("index", "candidate")
 """The titles of a column of candidates' indices."""
 OWN_NAMES = "For names or numbers of your own, give reconstruct a --layout with the columns name, x and y."
+_NAME_THEM = "Give the layout a column `name` with what the readings call each sensor."
 _NUMBER = re.compile(rf"(?:({'|'.join(INDEX)})[ _]?)?([0-9]{{1,18}})")
+_MAP_NUMBER = re.compile(r"(?:sensor|no\.?)[ _#]*([0-9]{1,18})")
 # Beyond the study's budgets, so many numbers look like a map's, if at most every other one is absent.
 _FEWEST, _SPARSEST = 3, 2
 _ON_MAP = "the numbers on the report's map"
@@ -41,6 +43,20 @@ class Numbering:
     most: int = 0
     """The most sensors that a report of the study shows, as far as that is known."""
 
+    def is_number(self, label: str, sites: Candidates) -> bool:
+        """Whether the label is one of those that `sensors` decides on."""
+        return number_in(label) is not None or self._on_map(label, sites) is not None
+
+    def remedy(self, sites: Candidates) -> str:
+        """What to do about labels that mean none of the sites."""
+        if sites.names:
+            known = f"The names are {listing(sites.names, 8)}."
+            return known if self.indices is not None else f"{known} {OWN_NAMES}"
+        if self.indices is None:
+            return f"The sites have no names. {OWN_NAMES}"
+        forms = f"`no. 1` or `candidate {self.indices[0]}`"
+        return f"The layout has no names, so its sensors go by numbers such as {forms}. {_NAME_THEM}"
+
     def sensors(
         self, labels: Sequence[str], sites: Candidates, source: object, title: str = "", *, log: bool = False
     ) -> Mapping[str, int]:
@@ -49,13 +65,17 @@ class Numbering:
         `sites` are the layout's if there is one, and otherwise the candidates. `title` is that of the labels'
         column. Where a `log` is ambiguous it is refused; a table gets a notice, and is read by index.
         """
+        on_map = {label: number for label in labels if (number := self._on_map(label, sites)) is not None}
+        if on_map and len(on_map) == len(set(labels)):
+            return self._in_layout(on_map, source, as_index=False, as_count=True)
         numbers = {label: number for label in labels if (number := number_in(label)) is not None}
         strays = self._no_names(numbers, sites, title, log)
         if not strays or len(strays) < len(set(labels)):
             return self._by_name(labels, strays, sites, source, title, log)
         explicit = any(map(_says_index, numbers))
         if self.indices is not None:
-            return self._in_layout(numbers, source, explicit, title in INDEX)
+            indexed = explicit or (title in INDEX and set(numbers.values()) <= set(self.indices))
+            return self._in_layout(numbers, source, as_index=True, as_count=not indexed)
         if not explicit and (title in INDEX or (sites.names and title == "name")):
             return {}
         if not explicit:
@@ -65,6 +85,11 @@ class Numbering:
                 f"{source}: no candidate has index {last}: they run from 0 to {sites.count - 1}. {OWN_NAMES}"
             )
         return numbers
+
+    def _on_map(self, label: str, sites: Candidates) -> int | None:
+        """The number in `no. 3` or `Sensor 3`, as a report has them. It takes a layout without names."""
+        match = _MAP_NUMBER.fullmatch(name_key(label))
+        return int(match[1]) if match and self.indices is not None and not sites.names else None
 
     def _no_names(self, numbers: Mapping[str, int], sites: Candidates, title: str, log: bool) -> list[str]:
         """The numbers that are no names. The name 01 matches 1, unless a table may mean the index 1."""
@@ -114,32 +139,32 @@ class Numbering:
         notify(f"{source}: the sensors {listing(values, 8)} are taken for {_AS_INDEX}. {remedy}")
 
     def _in_layout(
-        self, numbers: Mapping[str, int], source: object, explicit: bool, titled: bool
+        self, numbers: Mapping[str, int], source: object, *, as_index: bool, as_count: bool
     ) -> dict[str, int]:
         """The layout's row for each label, if all numberings that fit agree on it."""
         indices, values = list(self.indices or ()), sorted(set(numbers.values()))
-        ways = {_AS_INDEX: indices}
-        if not explicit and not (titled and set(values) <= set(indices)):
+        ways = {_AS_INDEX: indices} if as_index else {}
+        if as_count:
             ways["the layout's rows, counted from 1"] = list(range(1, len(indices) + 1))
             ways[_ON_MAP] = [sorted(indices).index(index) + 1 for index in indices]
             if not values[0]:
                 ways["the layout's rows, counted from 0"] = list(range(len(indices)))
         rows = {way: [own.index(v) for v in values] for way, own in ways.items() if set(values) <= set(own)}
         sensors = f"{source}: the sensors {listing(values, 8)}"
-        remedy = "Give the layout a column `name` with what the readings call each sensor."
         if not rows:
             raise InputError(
                 f"{sensors} are not those of the layout, whose {len(indices)} sensors are the candidates "
-                f"{listing(indices, 8)}. {remedy}"
+                f"{listing(indices, 8)}. {_NAME_THEM}"
             )
         way, chosen = next(iter(rows.items()))
         if rivals := [other for other in rows if rows[other] != chosen]:
-            raise InputError(f"{sensors} may be {way}, or {rivals[0]}, which differ. {remedy}")
+            raise InputError(f"{sensors} may be {way}, or {rivals[0]}, which differ. {_NAME_THEM}")
         if way != _AS_INDEX:
             if values[0] and values[-1] < len(indices):
                 raise InputError(
                     f"{sensors} stop short of the layout's {len(indices)}, so they may count from 0 or from "
-                    f"1, or belong to a smaller layout, such as sensors-knee.csv. {remedy}"
+                    f"1, or belong to a smaller layout. A run with `--set design.budgets={values[-1]}` "
+                    f"writes the sensors.csv of that size. {_NAME_THEM}"
                 )
             pairs = (
                 f"{value} is candidate {indices[row]}" for value, row in zip(values, chosen, strict=True)

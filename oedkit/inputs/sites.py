@@ -24,6 +24,8 @@ from oedkit.inputs.suspects import fill_cells, without_totals
 from oedkit.inputs.tables import AXES, NAME, Table, column_key
 
 TITLES = frozenset({*sum(AXES, ()), *NAME, "index", "cost", "std"})
+DEVICE = ("sensor_id", "sensor id", "sensor name", "channel", "logger", "device")
+"""Further titles of the column that names the sensors, in a layout or a log."""
 _LONGITUDE = ("lon", "longitude")
 Numbered = Callable[[Sequence[str], str], Mapping[str, int]]
 """Given a column's cells and its title, the sensors of those that are numbers."""
@@ -65,6 +67,10 @@ def read_layout(
     if not located or candidates.points is None:
         return listed_sensors(table, candidates)
     layout = sites_in(table, candidates.points.shape[1], candidates.geographic)
+    if layout.names is None and (column := table.find(*DEVICE)) is not None:
+        devices = table.text(column)
+        if all(devices) and len(set(devices)) == layout.count:  # One logger may serve several sensors.
+            layout = attrs.evolve(layout, names=devices)
     index = {name: i for i, name in enumerate(names)}
     for row, name in enumerate(layout.names or ()):
         if (

@@ -12,6 +12,7 @@ import numpy as np
 from oedkit.core.arrays import Array
 from oedkit.core.errors import InputError, blame, notify
 from oedkit.core.limits import check_limit
+from oedkit.core.model import Model
 from oedkit.core.state import StateFields
 from oedkit.inference.experiment import Experiment
 from oedkit.inputs.calendar import Calendar
@@ -141,6 +142,8 @@ def reconstruct(
         fits = list(map(fit_of, data.values, estimates.misfits.tolist(), estimates.shifts.tolist()))
         record = _verdict(experiment, estimates, residuals, fits, data)
         predictions = _predictions(job, experiment, estimates, residuals, baseline) if predict else {}
+        if layout is None and is_file(readings):
+            data = attrs.evolve(data, notes=[*data.notes, *_grid_note(model, data)])
         record |= _provenance(data, model.candidates.count, baseline, scenario)
         return Reconstruction(
             mean=estimates.mean,
@@ -182,6 +185,17 @@ def _verdict(
     if experiment.nonlinear:
         record |= estimate_approximation(estimates.converged, estimates.iterations, data.times)
     return record
+
+
+def _grid_note(model: Model, data: Readings) -> list[str]:
+    """Generated sites have no names, and no file of readings shows that their numbers have moved."""
+    spacing = getattr(getattr(model, "sensors", None), "spacing", None)
+    if not isinstance(spacing, numbers.Real) or data.candidates.count > model.candidates.count:
+        return []
+    return [
+        f"The candidates are numbered on a grid with spacing {spacing:g}. If that or the mesh has changed "
+        "since the sensors were placed, give the sensors.csv of that run to --layout."
+    ]
 
 
 def _provenance(data: Readings, candidates: int, baseline: Any, scenario: str | None) -> dict[str, Any]:

@@ -145,7 +145,7 @@ def test_a_named_candidate_keeps_both_names(study):
 def test_the_title_that_the_report_asks_for_is_understood():
     assert cli("run", "grid.toml", "--out", "out", "--no-figures").exit_code == 0
     first = oedkit.load("out").best().sensors[0]
-    assert f"as in “candidate {first}”" in Path("out/report.html").read_text()
+    assert f"as in “candidate {first}”, and give this folder" in Path("out/report.html").read_text()
     assert read("wide", f"candidate {first}") == {first: 0.01}
 
 
@@ -163,3 +163,27 @@ def test_only_a_logs_misfit_points_to_its_clock():
         oedkit.reconstruct("grid.toml", "log.csv", predict=False)
     with pytest.warns(Notice, match="implausible.*ambient one.$"):
         oedkit.reconstruct("grid.toml", {5: [900, 900]}, predict=False)
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("title", ["no. {}", "Sensor {} (°C)"])
+def test_the_reports_own_labels_are_understood(shape, title):
+    labels = ",".join(map(title.format, (1, 2, 3)))
+    with pytest.warns(Notice, match="1 is candidate 5"):
+        assert read(shape, labels, SENSORS_CSV) == RIGHT
+    with pytest.raises(InputError, match="--layout"):
+        estimate(shape, labels)
+    with pytest.raises(InputError, match="not those of the layout"):
+        estimate(shape, ",".join(map(title.format, (5, 7, 14))), SENSORS_CSV)
+
+
+def test_a_layouts_column_of_loggers_names_its_sensors():
+    layout = "logger,x,y\nA,0.375,0.375\nB,0.875,0.375\n{},0.625,0.875"
+    assert read("wide", "A,B,C", layout.format("C")) == RIGHT
+    with pytest.raises(InputError, match=r"layout has no names.*`candidate 5`"):
+        estimate("wide", "A,B,C", layout.format("B"))
+
+
+def test_numbers_on_a_grid_are_said_to_depend_on_it():
+    assert "grid with spacing 0.25" in " ".join(estimate("wide", "5,7,14").record["log"])
+    assert "grid" not in " ".join(estimate("wide", "5,7,14", SENSORS_CSV).record["log"])

@@ -135,12 +135,14 @@ def column_titles(results: Results) -> str:
         return ""
     first = sites.label(sensors[0])
     title = f"its name, as in “{first}”" if sites.names else f"its candidate, as in “candidate {first}”"
-    if results.featured.optimizer == "given":  # The study may know neither its names nor its sites.
-        title += ", and give this folder's sensors.csv to reconstruct as --layout"
-    return (
-        f"In a logger's file, title each sensor's column with {title}. "
-        "The numbers under “no.” differ from layout to layout."
-    )
+    # The study may know neither the names nor the sites of a given layout, and indices change with the sites.
+    if results.featured.optimizer == "given" or (not sites.names and sites.points is not None):
+        file = "sensors.csv" if results.knee is None else "sensors-knee.csv or sensors.csv"
+        title += f", and give this folder's {file} to reconstruct as --layout"
+    words = f"In a logger's file, title each sensor's column with {title}."
+    if len(results.budgets) > 1:
+        words += " For the file of another layout, run again with its budget alone."
+    return f"{words} The numbers under “no.” differ from layout to layout."
 
 
 def rows(results: Results, design: Design) -> list[list[str]]:
