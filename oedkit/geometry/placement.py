@@ -20,6 +20,7 @@ _NEAR_BORDER, _ON_BORDER = 1e-3, 1e-8
 _ROUNDED = 1e-6  # Of the diagonal. A site that misses the mesh by less was rounded, and needs no `snap`.
 # Sites in m on a mesh in mm lie within a thousandth of its diagonal from the origin, or a few with an offset.
 _HUDDLED = 3e-3
+_SITES_UNIT = "Give sites in the study's unit of length: `mesh_scale` in [model] scales the mesh alone."
 _LEEWAY = 1e-9  # Of the spacing: a distance that meets it on paper must not fail by round-off.
 _SWEEP_STEPS = 1e6  # A spacing is cut into so many for sorting, so that round-off does not decide the order.
 # Samples along one spacing of a boundary, by the mesh's dimension. On a surface their number is squared.
@@ -28,6 +29,8 @@ _SAMPLES = {2: 32, 3: 6}
 
 def place(sensors: Sensors, mesh: Mesh) -> Candidates:
     """The sites that the `[sensors]` table describes, all of them in the mesh."""
+    if sensors.radius > mesh.diameter:
+        notify(f"radius = {sensors.radius:g} exceeds the mesh's extent. {mesh.unit_hint}")
     if sensors.spacing is None:
         return _inside(_given(sensors, mesh), mesh, sensors)
     if sensors.surface is None:
@@ -100,24 +103,30 @@ def _inside(candidates: Candidates, mesh: Mesh, sensors: Sensors) -> Candidates:
     for index in outside:
         nearest = nearest_on(mesh.points[mesh.facets_on()], points[index])
         distance = np.linalg.norm(nearest - points[index])
+        sensor = f"the sensor {candidates.label(index)!r}" if candidates.names else "the sensor"
+        miss = f"{sensor} at {tuple(points[index].tolist())} lies {distance:.3g} outside the mesh"
         if distance > max(sensors.snap, _ROUNDED * mesh.diameter):
-            sensor = f"the sensor {candidates.label(index)!r}" if candidates.names else "the sensor"
-            others = f" ({len(outside)} sites are outside)" * (len(outside) > 1)
             source = f"{sensors.file}: " * is_file(sensors.file)
-            # One site that misses narrowly is a slip, not a matter of units.
-            far = np.abs(points[index]).max() > OTHER_UNIT * np.abs(mesh.points).max()
-            extent = (
-                mesh.unit_hint if far or 2 * len(outside) > len(points) else f"The mesh spans {mesh.box}."
-            )
-            raise InputError(
-                f"{source}{sensor} at {tuple(points[index].tolist())} lies {distance:.3g} outside the mesh"
-                f"{others}. {extent} Check the site's coordinates and their unit, remove it, or allow moving "
-                "it with `snap` in [sensors]."
-            )
+            others = f" ({len(outside)} sites are outside)" * (len(outside) > 1)
+            remedy = _remedy(mesh, points[index], mostly=2 * len(outside) > len(points))
+            raise InputError(f"{source}{miss}{others}. {remedy}")
+        if distance > mesh.diameter:
+            notify(f"{miss}, and `snap` moves it all that way. {_SITES_UNIT}")
         points[index] = nearest
     if np.ptp(points, axis=0).any() and (reach := np.abs(points).max()) < _HUDDLED * mesh.diameter:
         notify(f"all sites lie within {reach:.3g} of the origin. {mesh.unit_hint}")
     return attrs.evolve(candidates, points=points)
+
+
+def _remedy(mesh: Mesh, point: Array, *, mostly: bool) -> str:
+    """For a site outside the mesh. A narrow miss is no matter of units, unless the sites `mostly` miss."""
+    if np.abs(point).max() > OTHER_UNIT * np.abs(mesh.points).max():
+        return f"The mesh spans {mesh.box}. {_SITES_UNIT}"
+    extent = mesh.unit_hint if mostly else f"The mesh spans {mesh.box}."
+    return (
+        f"{extent} Check the site's coordinates and their unit, remove it, or allow moving it with `snap` in "
+        "[sensors]."
+    )
 
 
 def _grid(mesh: Mesh, regions: Names | None, spacing: float, margin: float) -> Array:

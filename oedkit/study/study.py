@@ -12,7 +12,7 @@ import numpy as np
 from oedkit.core.arrays import Array
 from oedkit.core.constraints import Constraints
 from oedkit.core.criterion import Criterion
-from oedkit.core.errors import InputError, blame, brief, listing, unknown
+from oedkit.core.errors import InputError, blame, brief, listing, notify, unknown
 from oedkit.core.factorization import LowRankFactorizer
 from oedkit.core.limits import Limits, check_limit, current_limits
 from oedkit.core.model import ForwardModel, Model
@@ -133,9 +133,10 @@ class Plan:
         if self.forbid_where is not None:
             if candidates.points is None:
                 raise InputError("forbid_where needs the candidates' coordinates")
-            forbidden.update(
-                np.flatnonzero(Formula(self.forbid_where, "forbid_where")(candidates.points) > 0).tolist()
-            )
+            where = Formula(self.forbid_where, "forbid_where")(candidates.points) > 0
+            if not where.any():
+                notify(f"forbid_where = {brief(self.forbid_where)} holds at no candidate. Check its lengths.")
+            forbidden.update(np.flatnonzero(where).tolist())
         rules = {key: getattr(self, key) for key in ("min_distance", "total_cost", "one_per_site", "quotas")}
         return Constraints.on(model, require=required, forbid=sorted(forbidden), **rules)
 

@@ -63,3 +63,20 @@ def test_a_mesh_file_that_is_too_coarse_is_not_sent_to_maxh(hall, scale):
             oedkit.expected_readings(hall, {**changes, "sensors.spacing": 2000 * scale})
         message = str(notices[0].message)
         assert "maxh" not in message and ("mesh_scale" in message) == (scale == 1)
+
+
+@pytest.mark.parametrize(
+    ("slip", "message"),
+    [
+        ({"prior.name": "bilaplacian", "prior.correlation_length": 4000}, "447 times the unknown's extent"),
+        ({"prior.name": "matern", "prior.correlation_length": 4000}, "447 times the unknown's extent"),
+        ({"design.forbid_where": "x > 5000"}, "holds at no candidate"),
+        ({"sensors.radius": 100}, "radius = 100 exceeds the mesh's extent"),
+        ({"sensors.snap": 1e4, **with_sites([[1, 1], [7000, 3]])}, "moves it all that way"),
+    ],
+)
+def test_a_length_that_was_left_in_millimetres(hall, slip, message):
+    in_metres = {"model.mesh_scale": 0.001, "sensors.spacing": 2}
+    assert not oedkit.run(hall, in_metres).record["notices"]
+    with pytest.warns(Notice, match=message):
+        oedkit.run(hall, in_metres | slip)

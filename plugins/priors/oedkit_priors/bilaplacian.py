@@ -9,6 +9,7 @@ import attrs
 import numpy as np
 
 from oedkit import Array, Draw, Estimate, InputError, Prior, fem, notify, option, parameter_values
+from oedkit_priors.lengths import notice_too_long
 from oedkit_priors.mean import DEFAULT_STD, Values, checked_std, mean_vector, notice_left_out
 from oedkit_priors.separable import Separable, draw_repeats
 from oedkit_priors.smoothing import checked_anisotropy, dimension_of, smoothing_matrix, stretches
@@ -88,6 +89,7 @@ class Bilaplacian(Separable):
         if self.std is not None and self._std_by_component is None:
             checked_std(np.array([self.std]), self.space)
         notice_left_out(self.std, self.space)
+        notice_too_long(self.correlation_length or 0, self.space)
 
     @cached_property
     def mean_vector(self) -> Array:

@@ -1,0 +1,19 @@
+"""A correlation length that was given in another unit."""
+
+import numpy as np
+
+from oedkit import ParameterSpace, notify
+
+# A length in mm on a domain in m exceeds this many extents, unless it is under 3% of the domain.
+_LONGEST = 30
+
+
+def notice_too_long(length: float, space: ParameterSpace) -> None:
+    """So long a correlation leaves one number to find, which any layout then finds very well."""
+    positions = space.base.positions
+    extent = 0.0 if positions is None else float(np.linalg.norm(np.ptp(positions, axis=0)))
+    if 0 < _LONGEST * extent < length:
+        notify(
+            f"the prior's correlation length of {length:.4g} is {length / extent:.3g} times the unknown's "
+            "extent, so the unknown is taken to be all but constant. Check the unit of length."
+        )
