@@ -121,7 +121,7 @@ def plot_values(results: Results, ax: Any = None) -> Any:
     ax.update_datalim([(0, 0)])
     ax.autoscale()
     ax.set(xlabel="sensors", ylabel=plain(shown.title), ylim=(0 if ax.dataLim.y0 == 0 else None, None))
-    ax.legend(frameon=False, fontsize=9)
+    ax.legend(fontsize=9)  # In a frame, since its markers would pass for data.
     return ax
 
 
