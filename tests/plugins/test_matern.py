@@ -37,6 +37,7 @@ def test_the_kernel_is_the_bessel_form(smoothness):
 
 @SMOOTHNESSES
 @pytest.mark.parametrize(("length", "nugget"), [(1e-3, 0), (1, 0), (1, 0.3), (1e9, 0)])
+@pytest.mark.filterwarnings("ignore:.*all but constant")
 def test_the_factor_is_exact_with_duplicate_points_and_any_length(smoothness, length, nugget):
     rng = np.random.default_rng(0)
     points, std = rng.random((300, 2)), np.append(rng.random(299), 0)
