@@ -72,7 +72,8 @@ def wide_log(table: Table, candidates: Candidates, needs_times: bool, numbering:
     within = _columns_within(header, candidates, {*exact, *clock}, set(exact.values())) if clock else {}
     found = exact | within
     numbers = [i for i, title in enumerate(header) if numbering.is_number(title, candidates)]
-    if clock and (found or by_time) and set(found) <= set(numbers):
+    spelled_out = any(not is_number(name_key(header[i])) for i in numbers)  # As `candidate 3` is.
+    if clock and (found or by_time or spelled_out) and set(found) <= set(numbers):
         known = numbering.sensors([header[i] for i in numbers], candidates, table.path, log=True)
         found = {i: known[header[i]] for i in numbers if header[i] in known} or found
     if not found:

@@ -187,3 +187,9 @@ def test_a_layouts_column_of_loggers_names_its_sensors():
 def test_numbers_on_a_grid_are_said_to_depend_on_it():
     assert "grid with spacing 0.25" in " ".join(estimate("wide", "5,7,14").record["log"])
     assert "grid" not in " ".join(estimate("wide", "5,7,14", SENSORS_CSV).record["log"])
+
+
+def test_the_time_may_follow_sensors_that_are_spelled_out():
+    Path("log.csv").write_text("candidate 14,candidate 5,time\n0.03,0.01,1\n0.03,0.01,2")
+    found = oedkit.reconstruct("grid.toml", "log.csv", predict=False)
+    assert dict(zip(found.sensors, found.residuals.measured[0, :, 0], strict=True)) == {14: 0.03, 5: 0.01}
