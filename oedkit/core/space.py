@@ -244,13 +244,17 @@ class Candidates:
         """A candidate's angle in degrees; 0 if it has none."""
         return 0.0 if self.angles is None else float(self.angles[index])
 
+    def spelled(self, index: int) -> str:
+        """A candidate's kind, with its angle if it has one, as in "strain@45"."""
+        angle = self.angle(index)
+        return self.kind(index) + (f"@{angle:g}" if angle else "")
+
     def described(self, indices: Iterable[int]) -> str:
         """Some candidates for a message: each by its label, with its kind and its place."""
 
         def one(index: int) -> str:
-            kind = self.kind(index) + (f"@{self.angle(index):g}" if self.angle(index) else "")
             place = "" if self.points is None else f"at {', '.join(f'{x:.4g}' for x in self.points[index])}"
-            details = f"{kind} {place}".strip()
+            details = f"{self.spelled(index)} {place}".strip()
             return f"sensor {self.label(index)}" + (f" ({details})" if details else "")
 
         return listing(map(one, indices))

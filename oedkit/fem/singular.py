@@ -20,7 +20,7 @@ from oedkit.fem.state import State, StateSpace
 from oedkit.geometry.mesh import Mesh
 from oedkit.geometry.placement import touching_cells
 from oedkit.geometry.ridges import Ridges, inner_angles
-from oedkit.geometry.simplex import within
+from oedkit.geometry.simplex import mean_edges, within
 
 # So many cells from a singular place, the error is about that of the rest of the mesh. The edge of a fixed
 # boundary has the stronger singularity.
@@ -59,7 +59,7 @@ def corners(state: StateSpace, held: Sequence[Condition]) -> Iterator[Singular]:
 def point_sources(mesh: Mesh, points: Array) -> Singular:
     """Sources at these coordinates."""
     source, cells, _ = touching_cells(mesh, points)
-    sizes = np.bincount(source, _cell_sizes(mesh)[cells]) / np.bincount(source)
+    sizes = np.bincount(source, mean_edges(mesh.points, mesh.cells[cells])) / np.bincount(source)
     return Singular("a point source, where the state is singular", points[:, None], sizes)
 
 
@@ -105,14 +105,7 @@ def _singular_ends(state: StateSpace, held: Sequence[Condition]) -> Array:
     return ends[singular]
 
 
-def _cell_sizes(mesh: Mesh) -> Array:
-    """The mean length of each cell's edges."""
-    pairs = zip(*np.triu_indices(mesh.dimension + 1, 1), strict=True)
-    edges = (mesh.points[mesh.cells[:, a]] - mesh.points[mesh.cells[:, b]] for a, b in pairs)
-    return np.mean([np.linalg.norm(edge, axis=1) for edge in edges], axis=0)
-
-
 def _sizes_at_points(mesh: Mesh) -> Array:
     """The mean size of the cells around each of the mesh's points."""
-    corners = mesh.cells.ravel()
-    return np.bincount(corners, np.repeat(_cell_sizes(mesh), mesh.dimension + 1)) / np.bincount(corners)
+    corners, sizes = mesh.cells.ravel(), mean_edges(mesh.points, mesh.cells)
+    return np.bincount(corners, np.repeat(sizes, mesh.dimension + 1)) / np.bincount(corners)

@@ -14,7 +14,7 @@ from oedkit.core.errors import InputError
 from oedkit.core.space import ParameterSpace
 from oedkit.fem.assembly import assemble
 from oedkit.geometry.mesh import Mesh, Names
-from oedkit.geometry.simplex import lagrange, lattice, measures, number_rows, subdivision
+from oedkit.geometry.simplex import lagrange, lattice, mean_edges, measures, number_rows, subdivision
 from oedkit.linalg.cholesky import Cholesky
 
 Form: TypeAlias = Callable[[Any, Any], Any]
@@ -56,9 +56,7 @@ class NodalSpace(ParameterSpace, ABC):
     @cached_property
     def node_spacing(self) -> Array:
         """For each cell, the mean distance between neighbouring nodes along its edges."""
-        corners = self.mesh.points[self._simplices]
-        first, second = np.triu_indices(corners.shape[1], 1)
-        return np.linalg.norm(corners[:, first] - corners[:, second], axis=2).mean(1) / self.order
+        return mean_edges(self.mesh.points, self._simplices) / self.order
 
     @cached_property
     def cell_volumes(self) -> Array:

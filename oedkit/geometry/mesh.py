@@ -15,7 +15,7 @@ from oedkit.core.errors import InputError, notify, unknown
 from oedkit.geometry.plane import Plane
 from oedkit.geometry.simplex import barycentric, measures, number_rows
 from oedkit.geometry.soundness import inspect, joined_nodes, position
-from oedkit.geometry.surfaces import feature_edges, normals, touching
+from oedkit.geometry.surfaces import ON_FACE, feature_edges, normals, touching
 
 Names: TypeAlias = str | Sequence[str]
 _NAMED = ("regions", "boundaries")
@@ -30,7 +30,6 @@ OTHER_UNIT = 5.0
 RESCALE = (
     "If it was drawn in another unit than the study's, set `mesh_scale` in [model]: 0.001 turns mm into m."
 )
-_ON_FACET = 1e-4  # Of the diagonal. It allows for coordinates that were typed with a few digits.
 _EMBED = "Embed it in the geometry (Embed or BooleanFragments in Gmsh), and mesh that again."
 
 
@@ -272,7 +271,7 @@ class Mesh:
     def normals_at(self, points: Array) -> tuple[Array, Array]:
         """In 3D, for each outer facet that a point lies on: the point's index, and a unit normal."""
         corners = self.points[self.facets_on()]
-        point, facet = touching(corners, points, _ON_FACET * self.diameter)
+        point, facet = touching(corners, points, ON_FACE * self.diameter)
         return point, normals(corners[facet])
 
     def outline(self) -> Array:

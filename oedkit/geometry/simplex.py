@@ -100,3 +100,9 @@ def _nearest_on_each(corners: Array, points: Array) -> Array:
             found.append(np.where(inside[:, None], origin + (along * edges).sum(1), origin))
     nearest = np.linalg.norm(np.array(found) - points, axis=2).argmin(0)
     return np.array(found)[nearest, np.arange(len(points))]
+
+
+def mean_edges(points: Array, simplices: Array) -> Array:
+    """The mean length of each simplex's edges."""
+    edges = (points[a] - points[b] for a, b in itertools.combinations(simplices.T, 2))
+    return np.mean([np.linalg.norm(edge, axis=1) for edge in edges], axis=0)

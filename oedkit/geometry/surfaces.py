@@ -8,6 +8,8 @@ from oedkit.geometry.simplex import number_rows
 
 CREASE = 0.8
 """The cosine of the angle, 37°, beyond which triangles meet in an edge. Meshes of curved faces bend less."""
+ON_FACE = 1e-4
+"""Of the diagonal: a point this close lies on a face, as `merge` takes two such nodes to be the same."""
 _FLAT = 1e-9  # An extent below this fraction of the largest is round-off.
 _SHRINK = 0.95  # Aim a little below the number of nodes that is allowed, so that few tries are needed.
 _SIDES = [[1, 2, 3], [0, 2, 3], [0, 1, 3], [0, 1, 2]]  # Of a tetrahedron: the one opposite each corner.

@@ -21,12 +21,6 @@ def split_kind(text: str) -> tuple[str, float | None]:
     return (kind, float(angle)) if at and DECIMAL.fullmatch(angle) else (text.strip(), None)
 
 
-def spelled(candidates: Candidates, index: int) -> str:
-    """A candidate's kind, with its angle if it has one."""
-    angle = candidates.angle(index)
-    return candidates.kind(index) + (f"@{angle:g}" if angle else "")
-
-
 def kinds_in(table: Table) -> dict[str, Any]:
     """The `kinds` and `angles` of a table's rows, each None if the table says nothing of them."""
     kind, angle = table.find("kind"), table.find("angle")

@@ -11,7 +11,7 @@ from oedkit.core.arrays import Array
 from oedkit.core.errors import InputError, listing, notify
 from oedkit.core.space import Candidates
 from oedkit.core.sphere import check_degrees, comparable
-from oedkit.inputs.kinds import has_kinds, reads_alike, sites_with_kinds, spelled
+from oedkit.inputs.kinds import has_kinds, reads_alike, sites_with_kinds
 from oedkit.inputs.matching import ROUNDED, SAME_POINT
 from oedkit.inputs.sites import (
     Numbered,
@@ -143,7 +143,7 @@ def _meant(layout: Candidates, row: int, own: Candidates, among: Sequence[int]) 
     """Those of some candidates that read what a row says. It must leave no doubt of the kind and angle."""
     angle = None if layout.angles is None else layout.angle(row)
     found = [i for i in among if reads_alike(own, i, layout.kind(row), angle)]
-    if len(choices := dict.fromkeys(spelled(own, i) for i in found)) < 2:
+    if len(choices := dict.fromkeys(own.spelled(i) for i in found)) < 2:
         return found
     if layout.names and (named := [i for i in found if own.label(i) == layout.names[row]]):
         return named

@@ -78,8 +78,10 @@ class Reader:
             levels = dict.fromkeys(readings.sensors, float(baseline))
         else:
             with blame("the baseline"):
-                reader = attrs.evolve(self, candidates=readings.candidates, labels=["baseline"])
-                table = attrs.evolve(reader, clock=Clock(), sheet=None).read(baseline)
+                reader = attrs.evolve(
+                    self, candidates=readings.candidates, labels=["baseline"], clock=Clock(), sheet=None
+                )
+                table = reader.read(baseline)
                 if table.times:
                     raise InputError(f"expected one value for each sensor, found {len(table.times)}")
             levels = dict(zip(table.sensors, table.values.ravel().tolist(), strict=True))

@@ -14,7 +14,7 @@ from oedkit.core.errors import InputError, blame, brief, listing, notify, unknow
 from oedkit.core.space import Candidates
 from oedkit.core.sphere import comparable
 from oedkit.inputs.fields import Missing
-from oedkit.inputs.kinds import kinds_in, reads_alike, spelled
+from oedkit.inputs.kinds import kinds_in, reads_alike
 from oedkit.inputs.labelled import Labelled
 from oedkit.inputs.matching import ROUNDED, is_automatic
 from oedkit.inputs.numbering import INDEX, OWN_NAMES, number_in
@@ -108,7 +108,7 @@ def listed_sensors(table: Table, candidates: Candidates, numbered: Numbered | No
             index = known[given] if given in known else roll.index(cell)
         if not reads_alike(candidates, index, kind, angle):
             stated = (kind or candidates.kind(index)) + ("" if angle is None else f" at {angle:g}°")
-            raise table.error(row, f"the sensor {cell!r} reads {spelled(candidates, index)}, not {stated}")
+            raise table.error(row, f"the sensor {cell!r} reads {candidates.spelled(index)}, not {stated}")
         if rows.setdefault(index, row) != row:
             raise table.error(row, f"the sensor {cell!r} is already on line {table.lines[rows[index]]}")
     return tuple(rows)
@@ -288,9 +288,7 @@ def _names(table: Table, column: int) -> list[str]:
     names = [text or str(row) for row, text in enumerate(table.text(column))]
     if len(set(names)) < len(names) and table.find("kind") is not None:  # The names are those of sites.
         sensors, counts = Candidates(len(names), **kinds_in(table)), Counter(names)
-        names = [
-            f"{name}:{spelled(sensors, i)}" if counts[name] > 1 else name for i, name in enumerate(names)
-        ]
+        names = [f"{name}:{sensors.spelled(i)}" if counts[name] > 1 else name for i, name in enumerate(names)]
     rows: dict[str, int] = {}
     for row, text in enumerate(names):
         if rows.setdefault(text, row) != row:

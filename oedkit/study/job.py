@@ -98,10 +98,8 @@ class Job:
         experiment = stated.leading.experiment
         with self.stage("fields"):
             fields = {sensors: stated.variance(sensors) for sensors in {d.sensors for d in found}}
-            scene, criterion = (
-                Scene.of(experiment.model, self.study.unit),
-                self.study.design.resolved_criterion(),
-            )
+            scene = Scene.of(experiment.model, self.study.unit)
+            criterion = self.study.design.resolved_criterion()
             errors, more["typical_error"] = typical_errors(criterion, stated, found)
         summary = _summary(stated, name_of(criterion))
         for *_, study in self.study.weighted():

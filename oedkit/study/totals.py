@@ -15,7 +15,9 @@ from oedkit.core.totals import total_weights
 from oedkit.inference.posterior import Posterior
 
 _MOST_REGIONS = 100  # Each costs an assembly. Beyond this they are no rooms or parts, but a coefficient.
-_FIXED = 1e-9  # Of the terms of a total.
+# A total whose spread is below this share of its terms is fixed by the prior, as where all past states have
+# one sum, and moves by round-off alone.
+_FIXED = 1e-9
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -61,7 +63,8 @@ class Integrals:
         self._weights = np.vstack([weights for _, weights in parts]).T
         self._weights[prior.unobserved] = 0  # Nothing is known there, although the variance is zero.
         self._latent = prior.factor_transpose(self._weights)
-        self._prior_mean, self._wholes = prior.mean_vector, slice(len(components))
+        self._prior_mean, self._prior_std = prior.mean_vector, np.linalg.norm(self._latent, axis=0)
+        self._wholes = slice(len(components))
 
     def __len__(self) -> int:
         return len(self._parts)
@@ -75,20 +78,19 @@ class Integrals:
 
         Of several components it is that which lies furthest.
         """
-        moved = np.abs((means - self._prior_mean) @ self._weights[:, self._wholes])
-        before = np.linalg.norm(self._latent[:, self._wholes], axis=0)
-        # A total that the prior fixes, as where all past states have one sum, moves by round-off alone.
-        free = before > _FIXED * np.abs(means).max() * np.abs(self._weights[:, self._wholes]).sum(0)
+        weights, before = self._weights[:, self._wholes], self._prior_std[self._wholes]
+        moved = np.abs((means - self._prior_mean) @ weights)
+        free = before > _FIXED * np.abs(means).max() * np.abs(weights).sum(0)
         return np.max(moved[:, free] / before[free], axis=1, initial=0)
 
     def totals(self, mean: Array, std: Array) -> list[Total]:
         """The totals of an estimate, or of one in each row, given their `std` in the same way."""
-        values, before = (mean @ self._weights).T, np.linalg.norm(self._latent, axis=0)
+        values = (mean @ self._weights).T
         return [
             Total(
                 value=values[part],
                 std=std.T[part],
-                prior_std=float(before[part]),
+                prior_std=float(self._prior_std[part]),
                 measure=float(self._weights[:, part].sum()),
                 **which,
             )

@@ -9,13 +9,13 @@ from scipy import sparse
 
 from oedkit.core.arrays import Array, Sparse
 from oedkit.geometry import surfaces
+from oedkit.geometry.surfaces import ON_FACE
 from oedkit.report.view.arrays import thinned
 from oedkit.study.results import Scene
 
 AXES = "xyz"
 CUTS = 7
 """Along each axis. The number is odd, so that one cut goes through the middle."""
-_ON_FACE = 1e-4  # Of the diagonal: as close as `merge` takes two nodes to be the same.
 _ALIGNED = 0.95  # The cosine, of 18°, within which a face is said to look along an axis.
 _SAME_AREA = 0.8  # A cut with this share of the largest one's area is as good, if it is more central.
 _ELEVATION, _TURN = 26, 32  # Degrees. Off the diagonal, a cube's far edge does not hide behind its near one.
@@ -123,7 +123,7 @@ class Body:
         if skin.triangles is None:
             return faces
         centres = points[faces].mean(1)
-        covered, _ = surfaces.touching(skin.points[skin.triangles], centres, _ON_FACE * self.diagonal)
+        covered, _ = surfaces.touching(skin.points[skin.triangles], centres, ON_FACE * self.diagonal)
         return np.delete(faces, covered, axis=0)
 
     @cached_property
@@ -145,7 +145,7 @@ class Body:
         """The unknown on a plane across an axis. Of a cloud, it is the layer of points around the plane."""
         heights = self._points[:, axis] - level
         if self._cells is None:
-            near = np.flatnonzero(np.abs(heights) <= np.ptp(heights) / (2 * CUTS) + _ON_FACE * self.diagonal)
+            near = np.flatnonzero(np.abs(heights) <= np.ptp(heights) / (2 * CUTS) + ON_FACE * self.diagonal)
             return Sheet(self._points[near], None, self._owners[near])
         weights, triangles = surfaces.plane_cut(heights, self._cells)
         return Sheet(weights @ self._points, triangles, weights @ self._owners)
@@ -215,7 +215,7 @@ class Body:
         nodes, triangles = self.shell if glass else (self.skin.points, self.skin.triangles)
         if triangles is None:
             return np.zeros(len(points), dtype=bool)
-        return surfaces.behind(nodes[triangles], points, eye, _ON_FACE * self.diagonal)
+        return surfaces.behind(nodes[triangles], points, eye, ON_FACE * self.diagonal)
 
     def sites(self, sensors: Sequence[int]) -> Array:
         """The points of some candidates."""
@@ -226,7 +226,7 @@ class Body:
     def _faces_under(self, sensors: Sequence[int]) -> list[Array]:
         if new := [sensor for sensor in sensors if sensor not in self._under]:
             points, faces = self.shell
-            row, face = surfaces.touching(points[faces], self.sites(new), _ON_FACE * self.diagonal)
+            row, face = surfaces.touching(points[faces], self.sites(new), ON_FACE * self.diagonal)
             ends = np.bincount(row, minlength=len(new)).cumsum()
             self._under |= zip(new, np.split(face[np.argsort(row)], ends[:-1]), strict=True)
         return [self._under[sensor] for sensor in sensors]
@@ -238,7 +238,7 @@ class Body:
 
         if (backdrop := self.scene.backdrop) is None:
             return True
-        return bool(KDTree(self._points).query(backdrop.points)[0].max() <= _ON_FACE * self.diagonal)
+        return bool(KDTree(self._points).query(backdrop.points)[0].max() <= ON_FACE * self.diagonal)
 
 
 def towards(elevation: float, azimuth: float) -> Array:
