@@ -6,10 +6,10 @@ import numpy as np
 
 import oedkit
 
-SENSORS = [[25, 25], [95, 35], [65, 45], [25, 55], [95, 65], [25, 85], [45, 85], [75, 85]]
+SENSORS = [[45, 25], [85, 25], [15, 45], [55, 55], [95, 55], [85, 75], [25, 85], [55, 85]]
 
 if __name__ == "__main__":
-    study = oedkit.load_study("study.toml", {"sensors.points": SENSORS, "model.maxh": 2.5}).under("west")
+    study = oedkit.load_study("study.toml", {"sensors.points": SENSORS, "model.maxh": 2.0}).under("west")
     assert isinstance(study.model, oedkit.ForwardModel)
     exact = study.model.forward(2.6 * np.eye(30)[12]).reshape(len(SENSORS), -1)
     read = exact + 0.005 * np.random.default_rng(0).standard_normal(exact.shape)
