@@ -4,6 +4,7 @@ import os
 import re
 import subprocess
 import sys
+from itertools import combinations, permutations
 from pathlib import Path
 
 import numpy as np
@@ -45,6 +46,25 @@ def experiment(F, covariance=None, noise=None, mean=0.0, **options):
 
 def normal(*shape, seed=0):
     return np.random.default_rng([seed, *shape]).standard_normal(shape)
+
+
+def walk(size=3, **methods):
+    """The prior of a random walk, as a user would write it, with these methods added or replaced."""
+    own = {
+        "latent_size": size,
+        "apply_factor": lambda self, x: x.cumsum(0),
+        "apply_factor_transpose": lambda self, x: x[::-1].cumsum(0)[::-1],
+    }
+    return type("Walk", (oedkit.Prior,), own | methods)(oedkit.ParameterSpace(size))
+
+
+def feasible(constraints, budget):
+    every = combinations(range(constraints.candidates.count), budget)
+    return [design for design in every if not constraints.violation(design)]
+
+
+def optimum(problem, budget):
+    return min(map(problem.value, feasible(problem.constraints, budget)))
 
 
 def hard_problem(size=300, rank=30):
@@ -135,8 +155,6 @@ def rates(errors):
 
 def box_mesh(cells, dimension=2):
     """The unit square or cube in equal simplices, with the regions "west" and "east" and two named sides."""
-    from itertools import permutations
-
     from oedkit import fem
 
     shape = (cells + 1,) * dimension

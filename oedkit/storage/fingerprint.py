@@ -71,7 +71,10 @@ def _file_hash(file: Path) -> bytes:
 
 def _described(cls: type) -> list[Any]:
     """A class by its name, its code, and the constants that a script may have set on it or its module."""
-    if "<locals>" in cls.__qualname__:  # It can depend on anything in the function that made it.
+    found: object = sys.modules.get(cls.__module__)
+    for name in cls.__qualname__.split("."):
+        found = getattr(found, name, None)
+    if found is not cls:  # A function made it, and it can depend on anything in there.
         raise OpaqueError(cls.__qualname__)
     bases = [base for base in cls.__mro__ if base.__module__ not in ("abc", "builtins", "typing")]
     packages = sorted({base.__module__.partition(".")[0] for base in bases} - {"oedkit"})

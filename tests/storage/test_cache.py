@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import COMMAND, cli, fake_plugin, normal, process
+from support import COMMAND, cli, fake_plugin, normal, process, walk
 
 import oedkit
 
@@ -212,3 +212,14 @@ def test_state_that_no_option_declares_is_never_served_from_the_cache(monkeypatc
     for scale in (1, 2):
         study = oedkit.Study(model, Scaled(model.space, scale), oedkit.Noise(std=1), oedkit.Plan(budgets=1))
         assert oedkit.run(study).prior_value == pytest.approx(4 * scale**2)
+
+
+def test_classes_of_one_name_that_a_function_made_share_no_entry():
+    def least_variance(std):
+        scaled = lambda self, block: std * block  # noqa: E731
+        prior = walk(apply_factor=scaled, apply_factor_transpose=scaled)
+        model = oedkit.MatrixModel(forward=np.eye(3))
+        study = oedkit.Study(model, prior, oedkit.Noise(std=1.0), oedkit.Plan(budgets=3))
+        return oedkit.run(study).featured.value
+
+    assert [least_variance(1.0), least_variance(2.0)] == pytest.approx([3 / 2, 3 * 4 / 5])
