@@ -57,14 +57,13 @@ def time_columns(table: Table, columns: list[int]) -> list[int]:
 def times_in(table: Table, clock: list[int]) -> list[str]:
     """The time of each row, from the columns of its parts. Beside a date, an `hour` is a time of day."""
     keys = [column_key(table.header[i]) if table.header else "" for i in clock]
+    forms = {"hour": " {}" if "minute" in keys else " {}:00", "minute": ":{:0>2}", "second": ":{:0>2}"}
 
-    def spelled(key: str, cell: str) -> str:
-        if key not in _OF_DAY or "hour" not in keys[1:] or not cell.isdecimal():
-            return f" {cell}"
-        return f":{cell:0>2}" if key != "hour" else f" {cell}" + ":00" * ("minute" not in keys)
+    def spelled(key: str, column: int) -> list[str]:
+        form = forms.get(key, " {}") if "hour" in keys[1:] else " {}"
+        return [form.format(cell) if cell.isdecimal() else f" {cell}" for cell in table.text(column)]
 
-    rows = zip(*map(table.text, clock), strict=True)
-    return ["".join(map(spelled, keys, cells)).strip() for cells in rows]
+    return ["".join(parts).strip() for parts in zip(*map(spelled, keys, clock), strict=True)]
 
 
 def is_time_title(title: str) -> bool:

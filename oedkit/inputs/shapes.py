@@ -13,6 +13,7 @@ from oedkit.inputs.columns import is_time_title, measured, notice_mixed, time_co
 from oedkit.inputs.matching import Sites, find_sites, is_automatic, name_key, named_sites
 from oedkit.inputs.numbers import is_number, plain_whole
 from oedkit.inputs.selection import Selection, unclear
+from oedkit.inputs.suspects import is_statistic
 from oedkit.inputs.tables import AXES, NAME, SAMPLE, Table, column_key
 from oedkit.inputs.timestamps import in_time_order, is_stamp
 
@@ -21,9 +22,6 @@ _PLACE = re.compile(
     r"([ _.]\w+)?"
 )
 _NUMBERING = (*NAME, "node", "nodes", "node id", "node_id", "junction", "dof", "point", "no", "no.", "number")
-_STATISTIC = re.compile(
-    r"(min|max)(imum)?\.?|count|median|var(iance)?|sd|st(an)?d(ard)?\.? ?(d?ev\w*)?", re.I
-)
 
 
 def describes_place(title: str) -> bool:
@@ -178,13 +176,10 @@ def _strangers(labels: Sequence[str], sites: Sites) -> set[int]:
     others = [labels[i] for i in sorted({*range(len(labels))} - {*worded})]
     usual = others[len(others) // 2] if len(others) > len(worded) else ""
     own = {*named_sites(labels, sites).tolist()} if sites.names else set()
+    dated, numbered = is_stamp(usual), is_number(usual)
 
     def is_strange(label: str) -> bool:
-        return (
-            is_stamp(usual)
-            or describes_place(label)
-            or bool(is_number(usual) and _STATISTIC.fullmatch(label))
-        )
+        return dated or describes_place(label) or (numbered and is_statistic(label))
 
     return {i for i in worded if i not in own and labels[i] not in NAME and is_strange(labels[i])}
 

@@ -29,6 +29,9 @@ _SUMMARY = re.compile(
     r"(grand |sub-? ?)?(totals?|totale|totaal|sum|summe|suma|somme|gesamt|average|avg|mean|mittelwert)\W*",
     re.IGNORECASE,
 )
+_STATISTIC = re.compile(
+    r"(min|max)(imum)?\.?|count|median|var(iance)?|sd|st(an)?d(ard)?\.? ?(d?ev\w*)?", re.IGNORECASE
+)
 # A spreadsheet sums the unrounded cells.
 _ROUNDED_SUM = 1e-3
 # Fewer rows add up to the next one by chance.
@@ -71,6 +74,11 @@ def _repeated_extreme(values: Array) -> Array:
 def is_summary(label: str) -> bool:
     """Whether a row's label is a word such as Total or Mean."""
     return bool(_SUMMARY.fullmatch(label))
+
+
+def is_statistic(label: str) -> bool:
+    """Whether it is a word such as Max. That is a name too, so it counts only among numbered rows."""
+    return bool(_STATISTIC.fullmatch(label))
 
 
 def ends_in_sum(values: Array) -> bool:

@@ -193,10 +193,9 @@ class MatrixModel(MeshlessModel):
 
     @cached_property
     def _operator(self) -> Any:
-        rows, origin = Rows(self._sites, self.readings, Abilities(self).takes), self._copies[1]
-        if self.sensors is None:
-            return self._table.gathered(each_sensor(rows))[0].values
-        values = self._table.rows_for(self._sites, each_sensor(rows)).values
+        rows, origin = self._rows(self._sites), self._copies[1]
+        table = self._table.rows_for(self._sites, each_sensor(rows)) if self._listed else self._gathered[0]
+        values = table.values
         if len(origin) == self._sites.count:
             return values
         return (values.tocsr() if sparse.issparse(values) else values)[rows.owned_by(origin)]
@@ -223,14 +222,22 @@ class MatrixModel(MeshlessModel):
     def _sites(self) -> Candidates:
         """The candidates before any `repeats`."""
         found = self._candidates(self._table.values.shape[0])
-        if self.sensors is not None and self.sensors.sources:
-            return found
-        with dropping_notices():  # They are given when the rows are put in order.
-            each = each_sensor(Rows(found, self.readings, Abilities(self).takes))
-            names = _as_names(self._table.gathered(each)[1])
+        names = None if self._listed else _as_names(self._gathered[1])
         # Numbers stay indices, which is how layouts and readings use them.
         named = names and len(names) == found.count and not any(map(is_number, names))
         return attrs.evolve(found, names=names) if named else found
+
+    @property
+    def _listed(self) -> bool:
+        """Whether `sensors` says which the candidates are. Otherwise the labels of F's rows do."""
+        return self.sensors is not None and bool(self.sensors.sources)
+
+    @cached_property
+    def _gathered(self) -> tuple[Labelled, Sequence[str] | None]:
+        return self._table.gathered(each_sensor(self._rows(self._candidates(self._table.values.shape[0]))))
+
+    def _rows(self, sites: Candidates) -> Rows:
+        return Rows(sites, self.readings, Abilities(self).takes)
 
     def apply(self, parameters: Array) -> Array:
         return self._operator @ parameters
