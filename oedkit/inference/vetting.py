@@ -42,15 +42,14 @@ def vet(model: ForwardModel, prior: Prior) -> float:
     floor = max(_WEAKEST, model.round_off * _CLEAR_OF_NOISE) * sizes.max()
     g: Array = rng.standard_normal(len(data)) / np.maximum(sizes + _CLEAR_OF_NOISE * miss, floor or 1)
     back = apply_checked(model.apply_transpose, g, model.shape[::-1], f"{type(model).__name__}'s adjoint map")
-    error = abs(data @ g - s @ back) / (np.linalg.norm(data * g) + abs(s @ back) or 1)
-    if error > _TOLERANCE:
+    if (error := _mismatch(data * g, s @ back)) > _TOLERANCE:
         which = "adjoint" if isinstance(model, Adjoint) else "transpose"
         raise InputError(
             f"the {which} of {who} does not match its forward map: ⟨F s, g⟩ and ⟨s, Fᵀ g⟩ differ by "
             f"{error:.1e}, relative, so designs and estimates would be wrong. "
             "`oedkit.testing.dot_test(model)` names the likely cause."
         )
-    return float(error)
+    return error
 
 
 def vet_prior(prior: Prior) -> float:
@@ -60,11 +59,14 @@ def vet_prior(prior: Prior) -> float:
     draw = prior.factor(latent)
     floor = max(np.abs(draw).max() / _CLEAR_OF_NOISE, np.finfo(float).tiny ** 0.5)
     v = rng.standard_normal(len(draw)) / np.maximum(np.abs(draw), floor)
-    back = latent @ prior.factor_transpose(v)
-    error = abs(draw @ v - back) / (np.linalg.norm(draw * v) + abs(back) or 1)
-    if error > _TOLERANCE:
+    if (error := _mismatch(draw * v, latent @ prior.factor_transpose(v))) > _TOLERANCE:
         raise InputError(
             f"{type(prior).__name__}'s apply_factor_transpose is not the transpose of its apply_factor: "
             f"⟨L ξ, v⟩ and ⟨ξ, Lᵀ v⟩ differ by {error:.1e}, relative, so every result would be wrong."
         )
-    return float(error)
+    return error
+
+
+def _mismatch(terms: Array, other_side: Array) -> float:
+    """The relative error of a dot test, from the terms of one side, whose sum may cancel by chance."""
+    return float(abs(terms.sum() - other_side) / (np.linalg.norm(terms) + abs(other_side) or 1))

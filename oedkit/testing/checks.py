@@ -18,6 +18,7 @@ from oedkit.core.abilities import Abilities
 from oedkit.core.model import Model
 from oedkit.core.nonlinear import NonlinearModel
 from oedkit.core.prior import Prior
+from oedkit.core.rows import Rows
 from oedkit.inference.experiment import Experiment
 from oedkit.registry import Registry, installed
 from oedkit.storage.cache import Cache
@@ -139,8 +140,12 @@ def _converges(study: Study, examples: int) -> str:
         )
         noise = experiment.noise_of(np.arange(study.model.shape[0]))
     std = np.sqrt(noise.std**2 + (noise.U**2).sum(1))
-    ratio = float(np.sqrt(np.mean(((found.readings[-1] - found.readings[0]) / std) ** 2)))
-    words = f"{found}\nThe study's readings differ from the finest by {ratio:.2g} times the noise."
+    misses = np.abs(found.readings[-1] - found.readings[0]) / std
+    ratio, worst = float(np.sqrt(np.mean(misses**2))), Rows.of(study.model).candidate[misses.argmax()]
+    words = (
+        f"{found}\nThe study's readings differ from the finest by {ratio:,.2f} times the noise, and by up to "
+        f"{misses.max():,.2f} times for {study.model.candidates.described([worst])}."
+    )
     if ratio > 1 and not study.uncertain.mesh:
         remedy = (
             "They do not settle: is a sensor at a singular place?"

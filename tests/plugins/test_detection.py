@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given, settings, strategies as st
 from oedkit_detection import Detection
 from oedkit_priors import Independent
-from support import cli
+from support import cli, feasible, optimum
 
 import oedkit
 from oedkit import Candidates, Exact, Experiment, Greedy, InputError, MatrixModel, Noise, Sensors
@@ -79,7 +79,7 @@ def test_the_optimum_is_that_of_enumeration(seed, measure, rules, how, scenarios
         join = np.mean if how == "mean" else max
         return max(join([each(left) for each in values]) for left in combinations(sensors, 4 - failures))
 
-    best = min(value(s) for s in combinations(range(9), 4) if not problem.constraints.violation(s))
+    best = min(map(value, feasible(problem.constraints, 4)))
     for optimizer in (Exact(), oedkit.Auto()):
         design = optimizer.optimize(problem, 4)
         assert design.value == pytest.approx(best) == value(design.sensors)
@@ -200,9 +200,7 @@ def test_no_more_sensors_are_recommended_than_help():
 def test_the_relaxed_bound_lies_between_all_sensors_and_the_optimum(rules, scenarios):
     problems = [instance(seed, "time", **rules)[0] for seed in range(scenarios)]
     problem = oedkit.combine(problems, how="worst") if scenarios > 1 else problems[0]
-    best = min(
-        problem.value(each) for each in combinations(range(9), 2) if not problem.constraints.violation(each)
-    )
+    best = optimum(problem, 2)
     assert max(1.05 * problem.floor, 0.8 * best) < oedkit.lower_bound(problem, 2) <= best * (1 + 1e-9)
 
 

@@ -5,7 +5,7 @@ import pytest
 from ngsolve import dx, grad
 from oedkit_heat_final_time import HeatFinalTime
 from oedkit_priors import Dense
-from support import box_mesh, cli, normal, scattered
+from support import box_mesh, cli, normal, scattered, walk
 
 import oedkit
 from oedkit import fem
@@ -91,6 +91,19 @@ def test_the_command_fails_a_study_that_is_too_coarse(study):
     assert done.exit_code == 1 and "too coarse. Refine" in done.output
 
 
+def test_a_study_that_is_too_coarse_has_its_worst_sensor_named():
+    model = {"name": "heat_steady", "mesh": "square", "maxh": 0.2, "fixed": "exterior"}
+    study = {
+        "model": model | {"source_points": [[0.5, 0.5]]},
+        "sensors": {"points": [[0.15, 0.2], [0.505, 0.5], [0.8, 0.9]]},
+        "prior": {"name": "independent", "mean": 1.0, "std": 0.1},
+        "noise": {"std": 1e-3},
+        "design": {"budgets": 1},
+    }
+    with pytest.raises(ContractError, match=r"times for sensor 1 \(temperature at 0.505, 0.5\)"):
+        checks_for(oedkit.load_study(study))[-1]()
+
+
 A, WEIGHTS = np.tri(12, 20) / 20, np.linspace(1, 3, 20)
 
 
@@ -138,22 +151,16 @@ def test_the_kit_draws_the_times_of_a_nonlinear_model_and_asks_for_what_it_canno
 
 @pytest.mark.parametrize("units", [np.ones(5), np.array([1, 1e-4, 1e-4, 1e-4, 1e-4])])
 def test_a_run_refuses_a_prior_whose_transpose_does_not_match(units):
-    @attrs.frozen(eq=False)
-    class Walk(oedkit.Prior):
-        direction: int
-        latent_size = 5
+    def study(direction):
+        prior = walk(
+            5,
+            apply_factor=lambda self, latent: units[:, None] * latent.cumsum(0),
+            apply_factor_transpose=lambda self, block: (units[:, None] * block)[::-1].cumsum(0)[::direction],
+        )
+        model = oedkit.MatrixModel(forward=np.diag(1 / units))
+        return oedkit.Study(model, prior, oedkit.Noise(std=0.1), oedkit.Plan(budgets=2))
 
-        def apply_factor(self, latent):
-            return units[:, None] * latent.cumsum(0)
-
-        def apply_factor_transpose(self, block):
-            return (units[:, None] * block)[::-1].cumsum(0)[:: self.direction]
-
-    model = oedkit.MatrixModel(forward=np.diag(1 / units))
-    sound, wrong = (
-        oedkit.Study(model, Walk(model.space, direction), oedkit.Noise(std=0.1), oedkit.Plan(budgets=2))
-        for direction in (-1, 1)
-    )
+    sound, wrong = study(-1), study(1)
     assert oedkit.reconstruct(sound, {0: 1.0}).mean == pytest.approx(units / 1.01)
     for use in (oedkit.run, lambda study: oedkit.reconstruct(study, {0: 1.0})):
         with pytest.raises(oedkit.InputError, match="Walk's apply_factor_transpose is not"):

@@ -7,7 +7,7 @@ import ngsolve as ng
 import numpy as np
 import pytest
 from oedkit_priors import Dense, Independent
-from support import normal
+from support import normal, walk
 
 import oedkit
 from oedkit import fem
@@ -187,12 +187,22 @@ plant("a column's sign", strain, "taylor", "column 1", STEEL)
 plant("far from 1", table, "taylor", "column 0", Independent(oedkit.ParameterSpace(1), mean=300.0, std=20.0))
 
 
-def miscounting(bug):
-    def factorize(self, model, prior, rng):
-        found = oedkit.ExactFactorizer().factorize(model, prior, rng)
-        return attrs.evolve(found, solves=found.solves + bug)
+def spoiled(changes):
+    """The exact factorizer, whose result with the bug gets these changes."""
 
-    return variant(oedkit.LowRankFactorizer, factorize=factorize)
+    def make(bug):
+        def factorize(self, model, prior, rng):
+            found = oedkit.ExactFactorizer().factorize(model, prior, rng)
+            return attrs.evolve(found, **changes(found)) if bug else found
+
+        return variant(oedkit.LowRankFactorizer, factorize=factorize)
+
+    return make
+
+
+miscounting = spoiled(lambda found: {"solves": found.solves + 1})
+skewed = spoiled(lambda found: {"Q": found.Q * 2, "R": found.R / 2})
+one_row_off = spoiled(lambda found: {"R": found.R * np.append(1.01, np.ones(found.R.shape[1] - 1))})
 
 
 def guessing(bug):
@@ -319,32 +329,6 @@ def misnamed(bug):
 def moved_offset(bug):
     pinned = lambda self: variant(Right, offset=np.array([0, 1, 2.0 + bug]))(self.size)  # noqa: E731
     return variant(Right, offset=np.array([0, 1, 2.0]), pinned=pinned)
-
-
-def skewed(bug):
-    def factorize(self, model, prior, rng):
-        found = oedkit.ExactFactorizer().factorize(model, prior, rng)
-        return attrs.evolve(found, Q=found.Q * (1 + bug), R=found.R / (1 + bug))
-
-    return variant(oedkit.LowRankFactorizer, factorize=factorize)
-
-
-def one_row_off(bug):
-    def factorize(self, model, prior, rng):
-        found = oedkit.ExactFactorizer().factorize(model, prior, rng)
-        return attrs.evolve(found, R=found.R * np.append(1 + bug / 100, np.ones(found.R.shape[1] - 1)))
-
-    return variant(oedkit.LowRankFactorizer, factorize=factorize)
-
-
-def walk(size=3, **methods):
-    """Of a random walk's prior."""
-    own = {
-        "latent_size": size,
-        "apply_factor": lambda self, x: x.cumsum(0),
-        "apply_factor_transpose": lambda self, x: x[::-1].cumsum(0)[::-1],
-    }
-    return variant(oedkit.Prior, **own | methods)(oedkit.ParameterSpace(size))
 
 
 def long_walk(bug):

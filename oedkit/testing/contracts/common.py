@@ -1,5 +1,6 @@
 """What the contracts share."""
 
+import inspect
 from typing import Any
 
 import attrs
@@ -8,7 +9,7 @@ from hypothesis import note, strategies as st
 from hypothesis.extra.numpy import arrays
 
 from oedkit._support.arrays import Array
-from oedkit._support.errors import brief
+from oedkit._support.errors import brief, listing
 from oedkit._support.options import Draw
 from oedkit.core.prior import Prior
 
@@ -48,15 +49,19 @@ def _drawn(cls: Any, draw: Draw, *context: Any) -> Any:
             "returns the constructor's arguments for a small instance."
         ) from None
     note(f"Settings: {', '.join(f'{key}={brief(value)}' for key, value in options.items())}")
-    try:
-        return cls(**options)
-    except TypeError as error:
-        if "required" not in str(error):
-            raise
-        raise ContractError(
-            f"{cls.__name__} cannot be made from what was drawn: {error}. Give it a classmethod "
-            "draw_options(cls, draw) that returns `super().draw_options(draw)` with its own options added."
-        ) from error
+    missing = [
+        repr(name)
+        for name, each in inspect.signature(cls).parameters.items()
+        if each.default is each.empty
+        and each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)
+        and name not in options
+    ]
+    require(
+        not missing,
+        f"{cls.__name__} needs {listing(missing)}, for which nothing was drawn. Give it a classmethod "
+        "draw_options(cls, draw) that returns `super().draw_options(draw)` with its own options added.",
+    )
+    return cls(**options)
 
 
 def vectors(draw: Draw, size: int) -> Array:

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, strategies as st
 from oedkit_priors import Dense
 from scipy.io import loadmat
-from support import dense_value, experiment, normal, rows_of
+from support import dense_value, experiment, feasible, normal, rows_of
 
 import oedkit
 from oedkit.design.bounds.best import lower_bound
@@ -92,7 +92,7 @@ def test_bounds_and_proofs_against_enumeration(seed, q, decade, kinds, correlati
     problem = oedkit.Experiment(full.model, full.prior, oedkit.Noise(covariance=noise), kept).problem(
         "D", **rules
     )
-    designs = [s for s in itertools.combinations(range(m), budget) if not problem.constraints.violation(s)]
+    designs = feasible(problem.constraints, budget)
     if not designs:
         return
     assert factorization_minorants(problem, budget)

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, strategies as st
 from numpy.testing import assert_allclose
 from scipy.optimize import approx_fprime, minimize_scalar
-from support import normal
+from support import feasible, normal, optimum
 
 import oedkit
 from oedkit import Candidates, Constraints, TraceProblem
@@ -18,15 +18,6 @@ from oedkit.design.bounds.smoothing import Designs, Smoothed
 from oedkit.design.bounds.soft_top import soft_top
 from oedkit.design.bounds.spectral import Choice, Split, eigenvalue_bound
 from oedkit.design.bounds.tree import Tree
-
-
-def feasible(constraints, budget):
-    every = combinations(range(constraints.candidates.count), budget)
-    return [design for design in every if not constraints.violation(design)]
-
-
-def optimum(problem, budget):
-    return min(map(problem.value, feasible(problem.constraints, budget)))
 
 
 @given(st.integers(0, 99), st.integers(1, 9), st.integers(-6, 6), st.sampled_from([1, 0.1, 1e-3]))

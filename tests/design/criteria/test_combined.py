@@ -5,6 +5,7 @@ from itertools import combinations
 import numpy as np
 import pytest
 from hypothesis import given, settings, strategies as st
+from support import feasible
 
 import oedkit
 from oedkit import Candidates, Constraints, InputError, LogDetProblem, TraceProblem, combine
@@ -66,7 +67,7 @@ def test_values_bounds_and_optima_agree_with_enumeration(how, failures, seed):
         pairs[1:] = [joined(pairs[1:], [1, 2], rng.choice(["mean", "worst"]), int(failures < 2))]
     problem, value = joined(pairs, rng.random(len(pairs)), how, failures)
     budget = int(rng.integers(max(problem.least_budget, 2), 5))
-    designs = [d for d in combinations(range(SIZE), budget) if not problem.constraints.violation(d)]
+    designs = feasible(problem.constraints, budget)
     values = np.array([value(design) for design in designs])
     best, tie = values.min(), 1e-8 * abs(values.min())
     assert problem.values(np.array(designs)) == pytest.approx(values, rel=1e-8)

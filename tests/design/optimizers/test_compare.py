@@ -3,7 +3,7 @@ import itertools
 import attrs
 import numpy as np
 import pytest
-from support import experiment, hard_problem, normal, scattered
+from support import experiment, hard_problem, normal, optimum, scattered
 
 import oedkit
 from oedkit.design.bounds.tree import Tree
@@ -163,7 +163,6 @@ def test_sea_surface_temperatures(shared, budget, best_known, rank_bound):
 def test_a_limit_that_is_over_at_once_still_gives_a_design_and_a_bound(criterion, rules):
     setup = experiment(normal(12, 14), sensors=scattered(2, 12))
     problem = setup.problem(criterion, **rules)
-    feasible = (s for s in itertools.combinations(range(12), 4) if not problem.constraints.violation(s))
     design = oedkit.Exact(time_limit=1e-9).optimize(problem, 4)
     assert design.details == {"nodes": 0, "stopped": "time limit"}
-    assert design.lower_bound < min(map(problem.value, feasible)) <= design.value
+    assert design.lower_bound < optimum(problem, 4) <= design.value
