@@ -112,13 +112,16 @@ class Constraints(Configurable):
     @cached_property
     def required(self) -> Array:
         """The indices of the required candidates."""
-        return np.unique(np.array(self.candidates.indices(self.require), dtype=int))
+        indices = np.unique(np.array(self.candidates.indices(self.require), dtype=int))
+        indices.flags.writeable = False  # All searches share it.
+        return indices
 
     @cached_property
     def allowed(self) -> Array:
         """For each candidate, whether it is not forbidden."""
         mask = np.ones(self.candidates.count, dtype=bool)
         mask[list(self.candidates.indices(self.forbid))] = False
+        mask.flags.writeable = False
         return mask
 
     @property

@@ -32,7 +32,7 @@ from oedkit.inference.noise import Noise, NoiseCovariance
 from oedkit.inference.posterior import Posterior
 from oedkit.inference.relative import check_scale, scaling_error
 from oedkit.inference.stages import Stages
-from oedkit.inference.vetting import is_trusted, vet, vet_prior
+from oedkit.inference.vetting import is_trusted, vet, vet_prior, vet_problem
 from oedkit.inference.wanted import Nuisance, check_nuisance, wanted_parameters, without_nuisance
 from oedkit.models.linearization import Linearization
 from oedkit.models.uncertain import DoubtedModel, Uncertain
@@ -132,7 +132,7 @@ class Experiment:
 
     def vet(self) -> None:
         """Refuse a model of the user's own that is not linear, or a transpose that does not match."""
-        self.cached("vetted prior", lambda: {"error": vet_prior(self.prior)})
+        self.cached("vetted prior", lambda: {"error": vet_prior(self.prior, self._independent)})
         if not is_trusted(self.model):
             self.cached("vetted", lambda: {"error": vet(self.model, self.prior)})
 
@@ -317,6 +317,7 @@ class Experiment:
         )
         with serial_blas():
             problem = criterion.problem(reduction)
+        vet_problem(problem, rules, lost, criterion)
         problem.prior_error = max(problem.prior_error, self.trace_error)
         if isinstance(problem, RowProblem):  # Not in `shared`, which a plugin may take by a list of names.
             problem.noise_error = self._noise_error()

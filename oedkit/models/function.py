@@ -99,6 +99,10 @@ class NonlinearFunctionModel(_Sized, NonlinearModel):
     jacobian: Callable[[Array], Any] | None
     size: tuple[int, int]
 
+    @property
+    def __oedkit_abilities__(self) -> dict[str, Any]:
+        return {"trusted": lambda: self.jacobian is None}
+
     def evaluate(self, parameters: Array) -> Array:
         return self.function(parameters)
 

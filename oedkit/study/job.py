@@ -200,7 +200,7 @@ def factorize(job: Job, cases: Sequence[Case]) -> None:
     """Factor each case, side by side where there are workers."""
     with blame(job.study.name), job.stage("factorize"):
         forecast([case.experiment for case in cases], local=job.client is None)
-        for case in {case.name: case for case in cases}.values():
+        for case in {case.name: case for case in reversed(cases)}.values():  # A scenario's first sample.
             case.experiment.vet()
         if len(cases) > 1:
             for case in cases:

@@ -125,7 +125,7 @@ def test_reconstruct_gives_the_map_estimate_and_the_laplace_spread():
 
 
 def test_an_estimate_that_did_not_converge_says_so():
-    with pytest.warns(Notice, match="did not converge"):
+    with pytest.warns(Notice, match="Jacobian differs"), pytest.warns(Notice, match="did not converge"):
         oedkit.save(oedkit.reconstruct(study(Glow(slope=-1.0)), SO_FAR), "out", figures=False)
     stored = json.loads(Path("out/estimate.json").read_text("utf-8"))
     assert not stored["converged"]

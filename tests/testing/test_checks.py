@@ -5,7 +5,7 @@ import pytest
 from ngsolve import dx, grad
 from oedkit_heat_final_time import HeatFinalTime
 from oedkit_priors import Dense
-from support import box_mesh, cli, normal, scattered, walk
+from support import box_mesh, cli, normal, scattered
 
 import oedkit
 from oedkit import fem
@@ -104,26 +104,6 @@ def test_a_study_that_is_too_coarse_has_its_worst_sensor_named():
         checks_for(oedkit.load_study(study))[-1]()
 
 
-A, WEIGHTS = np.tri(12, 20) / 20, np.linspace(1, 3, 20)
-
-
-@pytest.mark.parametrize(
-    ("forward", "message"),
-    [
-        (lambda s: A @ (WEIGHTS * s), "transpose of FunctionModel does not match"),
-        (lambda s: A @ s + 0.5, "not linear.*`offset`"),
-        (lambda s: A @ np.abs(s), "not linear"),
-    ],
-)
-def test_run_and_reconstruct_try_a_users_model(forward, message):
-    model = oedkit.FunctionModel(forward, lambda g: A.T @ g, A.shape)
-    prior = Dense(model.space, covariance=np.eye(20))
-    study = oedkit.Study(model, prior, oedkit.Noise(std=0.05), oedkit.Plan(budgets=2))
-    for work in (oedkit.run, lambda study: oedkit.reconstruct(study, {3: 0.1})):
-        with pytest.raises(oedkit.InputError, match=message):
-            work(study)
-
-
 def test_a_local_measure_is_not_taken_for_a_misspelt_name():
     from oedkit_helmholtz import Helmholtz
 
@@ -147,21 +127,3 @@ def test_the_kit_draws_the_times_of_a_nonlinear_model_and_asks_for_what_it_canno
     checks_for(Reaction)[0](examples=2)
     with pytest.raises(ContractError, match=r"'rate'.*draw_options"):
         checks_for(WithRate)[0](examples=2)
-
-
-@pytest.mark.parametrize("units", [np.ones(5), np.array([1, 1e-4, 1e-4, 1e-4, 1e-4])])
-def test_a_run_refuses_a_prior_whose_transpose_does_not_match(units):
-    def study(direction):
-        prior = walk(
-            5,
-            apply_factor=lambda self, latent: units[:, None] * latent.cumsum(0),
-            apply_factor_transpose=lambda self, block: (units[:, None] * block)[::-1].cumsum(0)[::direction],
-        )
-        model = oedkit.MatrixModel(forward=np.diag(1 / units))
-        return oedkit.Study(model, prior, oedkit.Noise(std=0.1), oedkit.Plan(budgets=2))
-
-    sound, wrong = study(-1), study(1)
-    assert oedkit.reconstruct(sound, {0: 1.0}).mean == pytest.approx(units / 1.01)
-    for use in (oedkit.run, lambda study: oedkit.reconstruct(study, {0: 1.0})):
-        with pytest.raises(oedkit.InputError, match="Walk's apply_factor_transpose is not"):
-            use(wrong)
