@@ -197,7 +197,8 @@ def apply_checked(
     result = real_array(function(block.copy()), f"the result of {what}", largest=SQUARABLE)
     if result.shape != expected:
         raise InputError(f"{what} must return shape {expected}, but returned {result.shape}")
-    return result[:, 0] if given.ndim == 1 else result
+    # And a copy again, because they may fill the same buffer at their next call.
+    return (result[:, 0] if given.ndim == 1 else result).copy("K")
 
 
 def squared_rows(matrix: Array) -> Array:

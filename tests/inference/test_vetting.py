@@ -162,3 +162,13 @@ def test_a_search_cannot_change_the_constraints_for_the_next():
     for shared in (rules.allowed, rules.required):
         with pytest.raises(ValueError, match="read-only"):
             shared[0] = 0
+
+
+def test_a_solver_may_reuse_its_buffer():
+    F, buffer = normal(256, 5), {}
+
+    def transposed(data):
+        return np.matmul(F.T, data, out=buffer.setdefault(data.shape, np.empty((5, data.shape[1]))))
+
+    model = oedkit.FunctionModel(lambda s: F @ s, transposed, F.shape, blocks=True)
+    assert model.sensor_rows(range(256)) == pytest.approx(F.T)
