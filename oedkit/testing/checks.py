@@ -11,6 +11,7 @@ from typing import Any
 import attrs
 import numpy as np
 from hypothesis import HealthCheck, Phase, given, settings, strategies as st
+from hypothesis.errors import Flaky
 
 from oedkit._support.errors import ConvergenceError, InputError, Notice, brief, dropping_notices, unknown_name
 from oedkit._support.threads import serial_blas
@@ -221,6 +222,12 @@ def _search(contract: Contract, subject: object, examples: int) -> None:
     with serial_blas(), warnings.catch_warnings(action="ignore", category=Notice):
         try:
             holds()
+        except Flaky as error:  # Hypothesis's own words are about its replay.
+            first = getattr(error, "exceptions", [error])[0]
+            raise ContractError(
+                "the same case ended differently when it was tried again, so something keeps a state between "
+                f"calls, or draws unseeded numbers. Once it ended so: {first}"
+            ) from error
         except Exception as error:
             if not isinstance(error, ContractError) and (hint := _hint(subject, error)):
                 error.args = (f"{error} {hint}",)

@@ -10,10 +10,9 @@ from scipy.spatial.distance import pdist
 from oedkit._support.arrays import Array
 from oedkit._support.options import Draw
 from oedkit.core.candidates import Candidates
-from oedkit.core.constraints import KINDS, Constraints
+from oedkit.core.constraints import KINDS
 from oedkit.core.prior import Prior
 from oedkit.core.problem import DesignProblem
-from oedkit.design.criteria.trace import TraceProblem
 from oedkit.inference.experiment import Experiment
 from oedkit.inference.noise import Noise
 from oedkit.models.matrix import MatrixModel
@@ -92,7 +91,7 @@ def draw_product(draw: Draw) -> tuple[Array, Array]:
     return forward, draw.normal(size, draw.integer(1, 60))
 
 
-def draw_experiment(draw: Draw, shared_points: bool = False) -> Experiment:
+def draw_experiment(draw: Draw, shared_points: bool = False, singular: bool = True) -> Experiment:
     """A matrix model with up to 9 sites of up to 3 rows, a prior that may be singular, and any noise."""
     count, q, size = draw.integer(2, 9), draw.choice(1, 1, 2, 3), draw.integer(1, 8)
     forward = draw.normal(count, q, size)
@@ -106,7 +105,8 @@ def draw_experiment(draw: Draw, shared_points: bool = False) -> Experiment:
     model = MatrixModel(**{"forward": forward.reshape(-1, size), **options})
     correlated = draw.choice({}, {"correlation": 0.6}, {"correlation": 0.8, "correlation_length": 1.0})
     noise = Noise(std=10 ** draw.number(-1.5, 1) * np.exp(draw.normal(count) / 3), **correlated)
-    return Experiment(model, FactorPrior(model.space, draw.normal(size, draw.integer(1, 9))), noise)
+    L = draw.normal(size, draw.integer(1, 9))
+    return Experiment(model, FactorPrior(model.space, L if singular else np.hstack([L, np.eye(size)])), noise)
 
 
 def _hidden_design(draw: Draw, points: Array) -> list[Array]:
@@ -143,34 +143,3 @@ def draw_problem(draw: Draw, kinds: frozenset[str]) -> tuple[DesignProblem, int]
     experiment = draw_experiment(draw, "one_per_site" in kinds and draw.choice(True, False))
     rules, budget = draw_constraints(draw, experiment.model.candidates, kinds)
     return experiment.problem(draw.choice("A", "D"), **rules), budget
-
-
-def binding_problem(seed: int, size: int, budget: int, kind: str = "", flat: bool = False) -> DesignProblem:
-    """An A problem whose first `budget` candidates are the best by far, and together break this constraint.
-
-    With `flat`, no candidate stands out, so that a search has many designs to choose from.
-    """
-    rng, best = np.random.default_rng(seed), list(range(budget))
-    R, points = rng.standard_normal((budget + 2, size)), np.arange(size, dtype=float)
-    if not flat:
-        R[:, best] = 20 * np.eye(budget + 2)[:, best]
-    points[best] = {"one_per_site": 0.0, "min_distance": 0.1}.get(kind, 1.0) * np.arange(budget)
-    sites = Candidates(size, points=points, costs=np.where(np.arange(size) < budget, 3.0, 1.0))
-    rules: dict[str, Any] = {
-        "require": {"require": [size - 1]},
-        "forbid": {"forbid": best[:2]},
-        "min_distance": {"min_distance": 0.5},
-        "total_cost": {"total_cost": budget + 2.0},
-        "one_per_site": {"one_per_site": True},
-        "quotas": {"quotas": {"best": 1}, "groups": {"best": best}},
-    }
-    importance = np.where(np.arange(len(R)) < budget, 1.0, 1.0 if flat else 1e-3)
-    return TraceProblem(R, np.diag(importance), constraints=Constraints(sites, **rules.get(kind, {})))
-
-
-def trap() -> tuple[DesignProblem, int]:
-    """A problem and a budget at which greedy is not optimal, and no single swap mends its design.
-
-    The best single sensor is slanted, and pairs well with the other such. Those on the axes pair better.
-    """
-    return TraceProblem(np.array([[4, 0, 3, 2.5], [0, 4, 3, -2.5]]), np.eye(2)), 2

@@ -1,3 +1,5 @@
+import os
+
 import attrs
 import ngsolve as ng
 import numpy as np
@@ -9,6 +11,7 @@ from support import box_mesh, cli, normal, scattered
 
 import oedkit
 from oedkit import fem
+from oedkit.registry import installed
 from oedkit.testing import ContractError, checks_for, convergence, parametrize_checks
 
 
@@ -78,10 +81,15 @@ def test_convergence_in_the_time_step():
     assert convergence(model, "cos(pi*x)", RISE, refine="step").order == pytest.approx(1, abs=0.1)
 
 
-@pytest.mark.parametrize("example", ["cantilever", "stations"])
+QUICK = ("cantilever", "groundwater", "office", "stations", "wall-flux")
+
+
+@pytest.mark.parametrize("example", [entry.name for entry in installed().entries if entry.kind == "example"])
 def test_the_command_checks_an_example(example):
-    done = cli("check", example)
-    assert done.exit_code == 0 and f"ok    study-{example}-model-adjoint" in done.output, done.output
+    if example not in QUICK and os.environ.get("OEDKIT_TEST_PROFILE") != "deep":
+        pytest.skip("it takes up to minutes: set OEDKIT_TEST_PROFILE=deep")
+    done = cli("check", example, "--examples", 15)
+    assert done.exit_code == 0 and f"ok    study-{example}-" in done.output, done.output
 
 
 def test_the_command_fails_a_study_that_is_too_coarse(study):

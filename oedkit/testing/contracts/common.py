@@ -1,6 +1,8 @@
 """What the contracts share."""
 
 import inspect
+import itertools
+from collections.abc import Callable
 from typing import Any
 
 import attrs
@@ -12,9 +14,14 @@ from oedkit._support.arrays import Array
 from oedkit._support.errors import brief, listing
 from oedkit._support.options import Draw
 from oedkit.core.prior import Prior
+from oedkit.core.problem import DesignProblem
 
 TOLERANCE = 1e-9  # Relative, between two ways to one result. Their round-off differs, and solves amplify it.
 ZERO_VALUE = 1e-14  # The round-off of a value that is zero, where no relative tolerance applies.
+NEARLY = 1e-3  # A smaller error is one of precision or of a solver. A missing term gives a larger one.
+IMPRECISE = "So small an error suggests single precision, or an iterative solver with a loose tolerance."
+WIDE = 37  # Columns: more than a usual batch, and a multiple of none.
+_BOUND_ROUND_OFF = 1e-10  # Of the optimum, which enumeration and a bound work out in different ways.
 
 
 class ContractError(AssertionError):
@@ -78,5 +85,33 @@ def require(condition: Any, message: str) -> None:
 def require_close(
     actual: Any, expected: Any, message: str, tolerance: float = TOLERANCE, slack: Any = 0.0
 ) -> None:
-    error, scale = np.abs(actual - expected), np.abs(expected).max()
-    require((error <= tolerance * scale + slack).all(), f"{message}: off by {error.max():.1e} in {scale:.1e}")
+    error, scale = np.abs(np.subtract(actual, expected)), np.abs(expected).max()
+    if not (error <= tolerance * scale + slack).all():
+        share = error.max() / max(scale, np.abs(actual).max())
+        raise ContractError(
+            f"{message} (off by {share:.1e}, relative)." + f" {IMPRECISE}" * bool(share < NEARLY)
+        )
+
+
+def require_below(bound: float, value: float, what: str, slack: float = 0.0) -> None:
+    valid = bound <= value + _BOUND_ROUND_OFF * abs(value) + ZERO_VALUE + slack
+    require(valid, f"the lower bound {bound} exceeds {what}".strip())
+
+
+def optimum(problem: DesignProblem, budget: int) -> float:
+    every = itertools.combinations(range(problem.size), budget)
+    return min(problem.value(sensors) for sensors in every if not problem.constraints.violation(sensors))
+
+
+def require_repeatable(function: Callable[[Array], Array], block: Array) -> None:
+    first, _, again = function(block), function(block[::-1] + 1), function(block)
+    message = f"{function.__name__} gave two results for one input. It must keep no state between calls"
+    require_close(again, first, message)
+
+
+def require_by_column(function: Callable[[Array], Array], block: Array, width: int = 0) -> None:
+    """A block must give what its columns do; with a `width`, so many mixtures of them, and one of zeros."""
+    columns = np.column_stack([function(column) for column in block.T])
+    mixing = np.sin(np.outer([1, 2, 3], np.arange(width))) if width else np.eye(block.shape[1])
+    message = f"{function.__name__} treats a block of {mixing.shape[1]} columns differently from each alone"
+    require_close(function(block @ mixing), columns @ mixing, message)

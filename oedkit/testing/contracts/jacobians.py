@@ -10,7 +10,7 @@ from oedkit._support.options import Draw
 from oedkit.core.nonlinear import NonlinearModel
 from oedkit.core.rows import Rows
 from oedkit.testing.contracts.common import ContractError, OnScale, require_close
-from oedkit.testing.contracts.models import drawn_point, with_kinds
+from oedkit.testing.contracts.models import drawn_point, with_kinds, within_range
 
 _TAYLOR_TOLERANCE = 1e-4  # Central differences reach this even through a solver that keeps 7 digits.
 _READING_ROUND_OFF = 1e-13  # A change below this share of the readings says nothing of the Jacobian.
@@ -25,11 +25,11 @@ _WEAKEST, _WEAKEST_ON_A_MESH = 1e-9, 1e-3
 
 def taylor(subject: Any, draw: Draw) -> None:
     model = with_kinds(subject, draw)
-    first = drawn_point(subject, model, draw)
+    first = drawn_point(subject, model, draw, exactly=False)
     scale = (
         np.sqrt(subject.prior.variance().value) if isinstance(subject, OnScale) else np.full(len(first), 0.2)
     )
-    second = first + scale * np.cos(draw.normal(len(first))) / 4
+    second = within_range(model, first, scale * np.cos(draw.normal(len(first))) / 4)
     # Both are made before either is used, so that one that is kept or overwritten shows.
     jacobians = [model.linearized(point.copy()) for point in (first, second)]
     model.evaluate((first + second) / 2)
@@ -55,10 +55,11 @@ def taylor(subject: Any, draw: Draw) -> None:
             "Differentiate the discrete equation itself, with the same quadrature and the same basis, and "
             "tighten iterative solvers."
         )
-        if fresh is None or np.array_equal(*(each.forward(directions) for each in jacobians)):
-            cause = (
-                "It is stale: each call of `linearized` must give a new one, which later calls leave alone."
-            )
+        stale = "is stale: each call of `linearized` must give a new one, which later calls leave alone."
+        if fresh is None:
+            cause = f"It {stale}"
+        elif np.array_equal(*(each.forward(directions) for each in jacobians)):
+            cause = f"It is the same at two points, so it lacks a factor of the chain rule, or {stale}"
         raise ContractError(
             f"the Jacobian differs from differences of `evaluate` by {error:.1e}, relative, in {which} at "
             f"the best step; {_TAYLOR_TOLERANCE:g} is allowed. {cause}"
@@ -105,4 +106,4 @@ def pinned_readings(subject: Any, draw: Draw) -> None:
     model = with_kinds(subject, draw)
     point = drawn_point(subject, model, draw)
     message = "the pinned model reads otherwise, so the cache could return a wrong result"
-    require_close(model.pinned().evaluate(point), model.evaluate(point), message)
+    require_close(model.pinned().predict(point), model.predict(point), message)

@@ -1,5 +1,6 @@
 """What linear and nonlinear models promise."""
 
+import contextlib
 import dis
 import itertools
 import re
@@ -11,29 +12,38 @@ import numpy as np
 from hypothesis import note
 
 from oedkit._support.arrays import Array, unit_columns
-from oedkit._support.errors import check_type, listing
+from oedkit._support.errors import ConvergenceError, check_type, listing
 from oedkit._support.options import Draw
 from oedkit._support.own_names import functions_of
 from oedkit.core.model import Adjoint, ForwardModel
 from oedkit.core.nonlinear import NonlinearModel
 from oedkit.core.rows import Rows
 from oedkit.testing.contracts.common import (
+    IMPRECISE,
+    NEARLY,
     TOLERANCE,
+    WIDE,
     ContractError,
     OnScale,
     fractions,
     instance,
     require,
+    require_by_column,
     require_close,
+    require_repeatable,
     vectors,
 )
 
 _ADJOINT_TOLERANCE = 1e-11  # The transpose of the discrete map is exact, so only round-off is allowed.
-_NEARLY = 1e-3  # A smaller error is one of discretization or of a solver. A missing term gives a larger one.
 # With rows and columns scaled to one size, weak ones bring their round-off. A wrong one is off by far more.
 _SCALED_TOLERANCE = 1e-6
 # A row counts as no weaker than this multiple of its round-off, and an error must exceed that of round-off.
 _CLEAR_OF_NOISE, _NOISE_MARGIN = 1e9, 1e3
+_SCALES = np.array(
+    [1e-3, 1e3]
+)  # A factorization passes vectors far smaller and larger than the prior's draws.
+_BESIDE = 0.02  # Of a draw from the prior.
+_SHARES = (1, 1 / 2, 1 / 4, 1 / 16)
 
 
 def dot_test(model: ForwardModel, *, seed: int = 0, tolerance: float = _ADJOINT_TOLERANCE) -> float:
@@ -109,7 +119,7 @@ def _likely_cause(model: ForwardModel, s: Array, back: Array, left: Array, error
     right = s.T @ (mass @ back)
 
     def matches(other: Array) -> bool:
-        return bool(np.abs(left - other).max() <= _NEARLY * np.abs(left - right).max())
+        return bool(np.abs(left - other).max() <= NEARLY * np.abs(left - right).max())
 
     method = "apply_adjoint" if isinstance(model, Adjoint) else "apply_transpose"
     ratio = np.vdot(left, right) / (np.vdot(left, left) or 1)
@@ -121,17 +131,32 @@ def _likely_cause(model: ForwardModel, s: Array, back: Array, left: Array, error
         return f"{method} has one solve with the mass matrix M too many; the base class applies M⁻¹ to Fᵀ."
     if ratio and matches(right / ratio):
         return f"{method} is too large by the factor {ratio:.9g}."
-    if error < _NEARLY:
-        return "It is nearly right. Transpose the discrete forward map itself, and tighten iterative solvers."
-    return f"{method} does not fit apply. Check for a missing transpose or mass matrix, and the row order."
+    if error < NEARLY:
+        return f"It is nearly right: transpose the discrete forward map itself, step by step. {IMPRECISE}"
+    return (
+        "The transpose does not fit the forward map. Check for a missing transpose or mass matrix, the order "
+        "of the rows, and a time step too few or too many."
+    )
 
 
-def drawn_point(subject: Any, model: Any, draw: Draw) -> Array:
-    """The prior's mean or a draw from it; without a prior, parameters near 1/2."""
+def drawn_point(subject: Any, model: Any, draw: Draw, *, exactly: bool = True) -> Array:
+    """The prior's mean or a draw from it; without a prior, parameters near 1/2.
+
+    Unless `exactly`, it stays beside the mean, at which a sound model may be flat or have a kink.
+    """
     if not isinstance(subject, OnScale):
         return fractions(draw, model.space.size)
-    latent = draw.choice(0, 1) * draw.normal(subject.prior.latent_size).clip(-2, 2)
-    return subject.prior.checked_mean() + subject.prior.factor(latent)
+    latent = draw.choice(0 if exactly else _BESIDE, 1) * draw.normal(subject.prior.latent_size).clip(-2, 2)
+    return within_range(model, subject.prior.checked_mean(), subject.prior.factor(latent))
+
+
+def within_range(model: NonlinearModel, start: Array, step: Array) -> Array:
+    """The point after this step, or after a part of it where the model does not exist so far away."""
+    for share in _SHARES if step.any() else ():
+        with contextlib.suppress(ConvergenceError):
+            model.predict(start + share * step)
+            return start + share * step
+    return start
 
 
 def _model(subject: Any, draw: Draw) -> ForwardModel:
@@ -172,22 +197,34 @@ def adjoint(subject: Any, draw: Draw) -> None:
 def linearity(subject: Any, draw: Draw) -> None:
     model = _model(subject, draw)
     weights = np.array([draw.number(-3, 3), 2.0, -1.0])
-    for function, size in ((model.forward, model.shape[1]), (model.transpose, model.shape[0])):
+    for function, size in _maps(model):
         block = _parameters(subject, model, draw) if function == model.forward else vectors(draw, size)
-        images = function(np.column_stack([block, block @ weights]))
-        message = f"{function.__name__} is not linear; is there a known source or a boundary value in it?"
-        message += " Their effect belongs in `offset`"
-        require_close(images[:, 3], images[:, :3] @ weights, message, slack=TOLERANCE * np.abs(images).max())
+        images = function(np.column_stack([block, block @ weights, block[:, :1] * _SCALES]))
+        message = f"{function.__name__} is not linear; a known source or a boundary value belongs in `offset`"
+        slack = TOLERANCE * np.abs(images[:, :4]).max()
+        require_close(images[:, 3], images[:, :3] @ weights, message, slack=slack)
+        message = f"{function.__name__} is linear only at usual sizes; does it clip, or skip small values?"
+        require_close(images[:, 4:] / _SCALES, images[:, :1], message, _SCALED_TOLERANCE, slack)
+
+
+def _maps(model: ForwardModel) -> list[tuple[Callable[[Array], Array], int]]:
+    return [(model.forward, model.shape[1]), (model.transpose, model.shape[0])]
+
+
+def repeatability(subject: Any, draw: Draw) -> None:
+    for function, size in _maps(_model(subject, draw)):
+        require_repeatable(function, draw.normal(size, 2))
 
 
 def blocks_match_columns(subject: Any, draw: Draw) -> None:
-    model = _model(subject, draw)
-    for function, size in ((model.forward, model.shape[1]), (model.transpose, model.shape[0])):
-        block = vectors(draw, size)
-        columns = np.column_stack([function(column) for column in block.T])
-        require_close(
-            function(block), columns, f"{function.__name__} treats a block differently from its columns"
-        )
+    for function, size in _maps(_model(subject, draw)):
+        require_by_column(function, vectors(draw, size))
+
+
+def wide_blocks(subject: Any, draw: Draw) -> None:
+    for function, size in _maps(_model(subject, draw)):
+        for width in {WIDE, min(size, WIDE)}:  # A square block may be taken for its transpose.
+            require_by_column(function, draw.normal(size, 3), width)
 
 
 def rows_match_transpose(subject: Any, draw: Draw) -> None:
@@ -219,7 +256,9 @@ def offset(subject: Any, draw: Draw) -> None:
 def signal(subject: Any, draw: Draw) -> None:
     model = instance(subject, draw)
     linear = (
-        model.linearized(drawn_point(subject, model, draw)) if isinstance(model, NonlinearModel) else model
+        model.linearized(drawn_point(subject, model, draw, exactly=False))
+        if isinstance(model, NonlinearModel)
+        else model
     )
     strays = _unmatched_names(model)
     named = f" Its forms name {listing(map(repr, strays))}, which the mesh lacks and NGSolve takes as empty."
@@ -247,4 +286,5 @@ def _unmatched_names(model: Any) -> list[str]:
                 and argument.opname == "LOAD_CONST"
             ):
                 names += [argument.argval] * isinstance(argument.argval, str)
+    names = [part for name in names for part in ([name] if "(" in name or name in known else name.split("|"))]
     return [name for name in names if name not in known and not any(re.fullmatch(name, k) for k in known)]

@@ -1,18 +1,27 @@
-"""What priors and factorizers promise."""
+"""What priors promise."""
 
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from oedkit._support.arrays import squared_rows
 from oedkit._support.options import Draw
 from oedkit._support.probing import EXACT_COLUMNS
-from oedkit.models.matrix import MatrixModel
-from oedkit.testing.contracts.common import TOLERANCE, instance, require, require_close, vectors
-from oedkit.testing.strategies import FactorPrior, draw_product
+from oedkit.core.prior import past_states
+from oedkit.testing.contracts.common import (
+    TOLERANCE,
+    WIDE,
+    instance,
+    require,
+    require_by_column,
+    require_close,
+    require_repeatable,
+    vectors,
+)
 
 _STANDARD_ERRORS = 6  # An estimate by probes is never this far off by chance, in any of its many entries.
-_ROW_ROUND_OFF = 1e-12  # Of a row's norm: what forming Q R may add to the row's stated error.
+_FEWEST_STATES = 8  # From fewer, a sound prior may refuse to learn.
 _PROBES = 64  # For a prior that is too large to form.
 
 
@@ -46,29 +55,29 @@ def trace(subject: Any, draw: Draw) -> None:
         slack = _STANDARD_ERRORS * (error + energies.std() / np.sqrt(_PROBES))
         require_close(value, energies.mean(), "trace() is not tr(M L Lᵀ)", slack=slack)
         return
-    L = prior.factor(np.eye(prior.latent_size))
+    L, size = prior.factor(np.eye(prior.latent_size)), prior.space.size
+    root = sparse.diags_array(2 + np.cos(draw.normal(size))) + sparse.eye_array(size, k=1 if size > 1 else 0)
+    gram = sparse.csr_array(root.T @ root)
     for (value, error), exact, message in (
         (prior.trace(), np.vdot(L, prior.space.mass @ L), "trace() is not tr(M L Lᵀ)"),
+        (prior.trace(gram), np.vdot(L, gram @ L), "trace(G) is not tr(G L Lᵀ) for a G of its own"),
         (prior.variance(), squared_rows(L), "variance() is not the diagonal of L Lᵀ"),
     ):
         require_close(value, exact, message, slack=_STANDARD_ERRORS * error)
 
 
-def stated_error(subject: Any, draw: Draw) -> None:
-    forward, factor = draw_product(draw)
-    options: dict[str, Any] = {"forward": forward}  # An alias, which type checkers do not see.
-    model = MatrixModel(**options)
-    prior = FactorPrior(model.space, factor)
-    found = instance(subject, draw).factorize(model, prior, np.random.default_rng(draw.integer(0, 99)))
-    require(
-        found.solves == model.solves.total(),
-        f"it reports {found.solves} solves, but took {model.solves.total()}",
-    )
-    require_close(found.Q.T @ found.Q, np.eye(found.rank), "Q is not orthonormal")
-    exact = forward @ prior.L
-    errors, norms = (np.sqrt(squared_rows(matrix)) for matrix in (exact - (found.Q @ found.R).T, exact))
-    excess = (errors - found.row_errors) / norms
-    require(
-        excess.max() <= _ROW_ROUND_OFF,
-        f"row {excess.argmax()} has an error {excess.max():.1e} above the stated one",
-    )
+def structure(subject: Any, draw: Draw) -> None:
+    prior = instance(subject, draw)
+    for function, size in ((prior.factor, prior.latent_size), (prior.factor_transpose, prior.space.size)):
+        require_repeatable(function, draw.normal(size, 2))
+        require_by_column(function, draw.normal(size, 3), WIDE)
+    if (independent := prior.independent_variance) is not None:
+        v = draw.normal(prior.space.size)
+        message = "the last columns of L are not the roots of `independent_variance` on a diagonal"
+        require_close(prior.factor_transpose(v)[-len(v) :], np.sqrt(independent) * v, message)
+    if (history := past_states(prior)) is not None and len(history) > _FEWEST_STATES:
+        rows = np.arange(1, len(history))
+        require(
+            np.array_equal(prior.learnt_from(rows).history, history[rows], equal_nan=True),
+            "`learnt_from(rows)` has other rows in its `history`, so validation would not hold them out",
+        )
