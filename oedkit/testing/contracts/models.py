@@ -39,11 +39,10 @@ _ADJOINT_TOLERANCE = 1e-11  # The transpose of the discrete map is exact, so onl
 _SCALED_TOLERANCE = 1e-6
 # A row counts as no weaker than this multiple of its round-off, and an error must exceed that of round-off.
 _CLEAR_OF_NOISE, _NOISE_MARGIN = 1e9, 1e3
-_SCALES = np.array(
-    [1e-3, 1e3]
-)  # A factorization passes vectors far smaller and larger than the prior's draws.
+# A factorization passes vectors far smaller and larger than the prior's draws.
+_SCALES = np.array([1e-3, 1e3])
 _BESIDE = 0.02  # Of a draw from the prior.
-_SHARES = (1, 1 / 2, 1 / 4, 1 / 16)
+_SHARES = (1, 1 / 2, 1 / 4, 1 / 16)  # Of a step that leaves a model's range.
 
 
 def dot_test(model: ForwardModel, *, seed: int = 0, tolerance: float = _ADJOINT_TOLERANCE) -> float:

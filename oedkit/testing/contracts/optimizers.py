@@ -52,12 +52,13 @@ def repeatability(subject: Any, draw: Draw) -> None:
 
 def large_problems(subject: Any, draw: Draw) -> None:
     optimizer, number, beaten = instance(subject, draw), draw.integer(0, 999), []
+    rng = np.random.default_rng(number)  # Hypothesis must see the same draws, however many sizes are tried.
     for problem, design in _growing(optimizer, number, seed=0):
         if design.lower_bound is not None:
             rival = Exchange(restarts=2).optimize(problem, design.budget).value
             cause = f"on {problem.size} candidates. A search that stops early has proved nothing"
             require_below(design.lower_bound, rival, f"the value {rival} of another design, {cause}")
-        random = np.argsort(draw.normal(_RANDOM_DESIGNS, problem.size))[:, : design.budget]
+        random = np.argsort(rng.random((_RANDOM_DESIGNS, problem.size)))[:, : design.budget]
         beaten.append((problem.values(random) < design.value).mean() > _WORST)
     require(not all(beaten), "nearly any random design is better than its own. A lower value is better.")
 
