@@ -19,6 +19,7 @@ _FILLS = (*_NINES, 8888, 32767, 32768, 65535, 2147483647, 2147483648)
 # Climate models fill with 1e20, and NetCDF with 9.97e36; this allows for single precision.
 _HUGE = 9.9e19
 _SINGLE_PRECISION = 2e-7  # A marker that was stored as float32 is right to this share.
+_KEPT_WHOLE = 2**24  # It keeps whole numbers up to this apart, so 1e7 is not 9999999.
 # A fill value lies outside the other values by more than this many times their range.
 _FAR = 1.0
 # Any other number that repeats so far out is a logger's code for an error.
@@ -40,7 +41,8 @@ _FEWEST_SUMMED = 5
 
 def equals(values: Array, marker: float) -> Array:
     """Where the values are this marker, also after storage in single precision."""
-    return np.abs(values - marker) <= _SINGLE_PRECISION * abs(marker)
+    leeway = _SINGLE_PRECISION * abs(marker)
+    return np.abs(values - marker) <= (min(leeway, 0.5) if abs(marker) < _KEPT_WHOLE else leeway)
 
 
 def fill_cells(values: Array) -> Array:

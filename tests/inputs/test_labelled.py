@@ -183,3 +183,9 @@ def test_a_run_is_unchanged_by_the_order_of_sites_and_columns(orders, columns, p
     }
     assert tuple(sorted(orders[0][sensor] for sensor in best.sensors)) == min(values, key=values.get)
     assert best.value == pytest.approx(min(values.values()), rel=1e-9)
+
+
+def test_a_number_next_to_a_fill_value_is_data():
+    table = oedkit.Labelled(np.array([[1e7, 300, 0.1, np.float32(-999.9)]]), "std")
+    assert np.isnan(table.with_gaps_at([9999999, -999.9]).values).tolist() == [[False, False, False, True]]
+    table.with_gaps_at(-999.9).notice_fill_values()  # A notice would fail the test.
