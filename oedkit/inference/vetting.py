@@ -1,5 +1,8 @@
 """Quick trials of the parts that a user may have written, since few run the contract checks."""
 
+from collections.abc import Callable
+from functools import partial
+
 import attrs
 import numpy as np
 
@@ -21,8 +24,9 @@ from oedkit.models.linearization import Linearization
 # An iterative solver stays well below this relative error, and a missing term or weight well above.
 _TOLERANCE = 1e-3
 _FACTOR = -3.0  # Negative, to bring out a magnitude or a clipping; no power of two, to bring out round-off.
-# A row counts as no weaker than this multiple of its own error, nor than the second share of the strongest.
-_CLEAR_OF_NOISE, _WEAKEST = 1e6, 1e-13
+# A row counts as no weaker than one of these shares of the strongest, nor than that multiple of round-off.
+_WEAKEST, _CLEAR_OF_NOISE = (1e-13, 1e-9, 1e-5, 1), 1e6
+_NOISE_MARGIN = 100  # A mismatch within this multiple of the solver's own error proves no fault.
 _SOLVES_FOR_ROWS = 16  # A trial should stay cheap beside the factorization.
 # Of a draw from the prior. The second step is for a strongly curved model, and the third for a noisy solver.
 _STEPS = (1e-3, 1e-5, 1e-1)
@@ -51,20 +55,14 @@ def vet(model: ForwardModel, prior: Prior) -> float:
 
 
 def _vet_maps(model: ForwardModel, s: Array, rng: np.random.Generator, who: str) -> float:
-    pair = np.column_stack([s, _FACTOR * s])
-    data, scaled = apply_checked(model.apply, pair, model.shape, f"{type(model).__name__}'s forward map").T
+    data, scaled = _forward(model, np.column_stack([s, _FACTOR * s])).T
     if _worst_kind(model, scaled / _FACTOR, data) > _TOLERANCE:
         raise InputError(
             f"{who} is not linear: F({_FACTOR:g} s) is not {_FACTOR:g} F(s). If it holds known sources "
             "or boundary values, take their effect out and give it as `offset`. If the readings really "
             "are nonlinear in the unknown, make it a `NonlinearModel` or a `NonlinearFunctionModel`."
         )
-    # Each row gets the same weight, so that a fault in a small unit shows.
-    miss, sizes = np.abs(scaled / _FACTOR - data), np.abs(data)
-    floor = max(_WEAKEST, model.round_off * _CLEAR_OF_NOISE) * sizes.max()
-    g: Array = rng.standard_normal(len(data)) / np.maximum(sizes + _CLEAR_OF_NOISE * miss, floor or 1)
-    back = apply_checked(model.apply_transpose, g, model.shape[::-1], f"{type(model).__name__}'s adjoint map")
-    if (error := _mismatch(data * g, s @ back)) > _TOLERANCE:
+    if (error := _dot_error(model, s, data, rng)) > _TOLERANCE:
         which = "adjoint" if isinstance(model, Adjoint) else "transpose"
         raise InputError(
             f"the {which} of {who} does not match its forward map: ⟨F s, g⟩ and ⟨s, Fᵀ g⟩ differ by "
@@ -75,6 +73,41 @@ def _vet_maps(model: ForwardModel, s: Array, rng: np.random.Generator, who: str)
     if own_rows and not isinstance(model, Linearization) and model.cost_of_rows(2) <= _SOLVES_FOR_ROWS:
         _vet_rows(model, s, data, who)
     return error
+
+
+def _dot_error(model: ForwardModel, s: Array, data: Array, rng: np.random.Generator) -> float:
+    """Each row gets the same weight, so that a fault in a small unit shows.
+
+    That also magnifies an iterative solver's error. Where this explains a mismatch, weak rows get less.
+    """
+    sizes = np.abs(data)
+    for weakest in _WEAKEST:
+        floor = max(weakest, model.round_off * _CLEAR_OF_NOISE) * sizes.max()
+        g: Array = rng.standard_normal(len(data)) / np.maximum(sizes, floor or 1)
+        back = _transposed(model, g)
+        if (error := _mismatch(data * g, s @ back)) <= _TOLERANCE:
+            break
+        noise = np.linalg.norm(g * _noise(partial(_forward, model), s, data, rng))
+        noise += np.linalg.norm(s * _noise(partial(_transposed, model), g, back, rng))
+        if abs(data @ g - s @ back) > _NOISE_MARGIN * noise:
+            break
+    return error
+
+
+def _noise(function: Callable[[Array], Array], x: Array, image: Array, rng: np.random.Generator) -> Array:
+    """A solver's own error, which shows where its input is split in two."""
+    part = x * rng.standard_normal(len(x))
+    return function(np.column_stack([part, x - part])).sum(1) - image
+
+
+def _forward(model: ForwardModel, block: Array) -> Array:
+    """Like `_transposed`, it does not count among the run's solves."""
+    return apply_checked(model.apply, block, model.shape, f"{type(model).__name__}'s forward map")
+
+
+def _transposed(model: ForwardModel, block: Array) -> Array:
+    what = f"{type(model).__name__}'s adjoint map"
+    return apply_checked(model.apply_transpose, block, model.shape[::-1], what)
 
 
 def _vet_rows(model: ForwardModel, s: Array, data: Array, who: str) -> None:

@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 import pytest
 from oedkit_priors import Dense, Independent
+from scipy.sparse.linalg import cg
 from support import experiment, normal, optimum, walk
 
 import oedkit
@@ -172,3 +173,29 @@ def test_a_solver_may_reuse_its_buffer():
 
     model = oedkit.FunctionModel(lambda s: F @ s, transposed, F.shape, blocks=True)
     assert model.sensor_rows(range(256)) == pytest.approx(F.T)
+
+
+@pytest.mark.parametrize("tolerance", [1e-13, 1e-9, 1e-6])
+@pytest.mark.parametrize("diffusion", [0.1, 0.3, 1.6])
+def test_an_iterative_solver_with_far_sensors_is_refused_only_for_a_real_fault(diffusion, tolerance):
+    K = np.eye(40) + diffusion * (2 * np.eye(40) - np.eye(40, k=1) - np.eye(40, k=-1))
+    near, probe = np.arange(40) < 12, np.eye(40)[2::3]
+
+    def solve(load):
+        return cg(K, load, rtol=tolerance)[0]
+
+    def vet(weights):
+        maps = (lambda s: probe @ solve(near * s)), (lambda g: weights * solve(probe.T @ g))
+        study = study_of(oedkit.FunctionModel(*maps, probe.shape))
+        oedkit.Experiment(study.model, study.prior, study.noise).vet()
+
+    vet(near)
+    with pytest.raises(oedkit.InputError, match="does not match"):
+        vet(near * np.linspace(1, 3, 40))
+
+
+def test_a_wrong_sign_in_a_small_unit_is_refused():
+    units = np.repeat([1e7, 1e-5], 3)[:, None]
+    F, G = normal(6, 6) * units, normal(6, 6) * np.where(units < 1, -units, units)
+    with pytest.raises(oedkit.InputError, match="does not match"):
+        oedkit.run(study_of(oedkit.FunctionModel(lambda s: F @ s, lambda g: G.T @ g, F.shape)))
