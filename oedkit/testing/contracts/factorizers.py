@@ -45,6 +45,7 @@ def _checked(factorizer: Any, forward: Array, factor: Array, seed: int) -> Facto
     excess = (errors - found.row_errors) / norms
     require(
         excess.max() <= _ROW_ROUND_OFF,
-        f"row {excess.argmax()} has an error {excess.max():.1e} above the stated one",
+        f"row {excess.argmax()} has an error {excess.max():.1e} above the stated one. Take the errors "
+        "from what Q R leaves of each row: an SVD keeps a weak row only to the round-off of the strongest.",
     )
     return found

@@ -91,8 +91,8 @@ def _worst_block(
             sizes, own = np.maximum(np.abs(difference), np.abs(slope)), np.maximum(rows, np.abs(difference))
             # Each entry is judged on its row's scale, times the weight of this direction in any row.
             scale = own * np.divide(sizes, own, out=np.zeros_like(own), where=own > 0).max()
-            # Only the longest step is forgiven round-off, which at a short one would excuse any Jacobian.
-            slack = _READING_ROUND_OFF * np.abs(above).max() / step * (step == _STEPS.max())
+            # Only the longest step's round-off is forgiven. That of a short one would excuse any Jacobian.
+            slack = _READING_ROUND_OFF * np.abs(above).max() / _STEPS.max()
             error = np.maximum(np.abs(difference - slope) - slack, 0)
             best = np.fmin(best, np.divide(error, scale, out=error.copy(), where=scale > 0))
             if best.max() <= _TAYLOR_TOLERANCE:

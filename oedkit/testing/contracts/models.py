@@ -11,7 +11,7 @@ import attrs
 import numpy as np
 from hypothesis import note
 
-from oedkit._support.arrays import Array, unit_columns
+from oedkit._support.arrays import Array
 from oedkit._support.errors import ConvergenceError, check_type, listing
 from oedkit._support.options import Draw
 from oedkit._support.own_names import functions_of
@@ -41,6 +41,7 @@ _SCALED_TOLERANCE = 1e-6
 _CLEAR_OF_NOISE, _NOISE_MARGIN = 1e9, 1e3
 # A factorization passes vectors far smaller and larger than the prior's draws.
 _SCALES = np.array([1e-3, 1e3])
+_ROW_ENTRIES = 2 * 10**7  # Of the rows that are formed at once, which bounds the memory.
 _BESIDE = 0.02  # Of a draw from the prior.
 _SHARES = (1, 1 / 2, 1 / 4, 1 / 16)  # Of a step that leaves a model's range.
 
@@ -145,7 +146,9 @@ def drawn_point(subject: Any, model: Any, draw: Draw, *, exactly: bool = True) -
     """
     if not isinstance(subject, OnScale):
         return fractions(draw, model.space.size)
-    latent = draw.choice(0 if exactly else _BESIDE, 1) * draw.normal(subject.prior.latent_size).clip(-2, 2)
+    # Bounded smoothly, since a clipped draw would be a round number, such as the knot of a table.
+    latent = 2 * np.tanh(draw.normal(subject.prior.latent_size) / 2)
+    latent *= draw.choice(0 if exactly else _BESIDE, 1)
     return within_range(model, subject.prior.checked_mean(), subject.prior.factor(latent))
 
 
@@ -228,11 +231,14 @@ def wide_blocks(subject: Any, draw: Draw) -> None:
 
 def rows_match_transpose(subject: Any, draw: Draw) -> None:
     model = _model(subject, draw)
-    sensors = list(dict.fromkeys(draw.integer(0, model.candidates.count - 1) for _ in range(3)))
-    units = unit_columns(model.shape[0], Rows.of(model).owned_by(sensors))
-    require_close(
-        model.sensor_rows(sensors), model.transpose(units), "sensor_rows differs from the transpose"
-    )
+    table, (rows, size), last = Rows.of(model), model.shape, model.candidates.count - 1
+    # Many at once, which end in a partial batch. Without a shortcut, they are the transpose's own.
+    count = max(min(WIDE, _ROW_ENTRIES // (size * len(table.readings))), 3) if model._has_own_rows else 1
+    sensors = list(dict.fromkeys([last, *np.argsort(draw.normal(last + 1))]))[:count]
+    data, owned = np.zeros((rows, 2)), table.owned_by(sensors)
+    data[owned] = draw.normal(len(owned), 2)
+    message = f"sensor_rows differs from the transpose, for {len(sensors)} sensors at once"
+    require_close(model.sensor_rows(sensors) @ data[owned], model.transpose(data), message)
 
 
 def offset(subject: Any, draw: Draw) -> None:

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from oedkit._support.arrays import squared_rows
+from oedkit._support.arrays import squared_rows, unit_columns
 from oedkit._support.options import Draw
 from oedkit._support.probing import EXACT_COLUMNS
-from oedkit.core.prior import past_states
+from oedkit.core.prior import Prior, past_states
 from oedkit.testing.contracts.common import (
     TOLERANCE,
     WIDE,
@@ -22,7 +22,7 @@ from oedkit.testing.contracts.common import (
 
 _STANDARD_ERRORS = 6  # An estimate by probes is never this far off by chance, in any of its many entries.
 _FEWEST_STATES = 8  # From fewer, a sound prior may refuse to learn.
-_PROBES = 64  # For a prior that is too large to form.
+_ENTRIES = 8  # Of a large prior's variance, at one product each.
 
 
 def symmetry(subject: Any, draw: Draw) -> None:
@@ -50,10 +50,7 @@ def positivity(subject: Any, draw: Draw) -> None:
 def trace(subject: Any, draw: Draw) -> None:
     prior = instance(subject, draw)
     if prior.latent_size > EXACT_COLUMNS:
-        draws = prior.factor(draw.normal(prior.latent_size, _PROBES))
-        energies, (value, error) = (draws * (prior.space.mass @ draws)).sum(0), prior.trace()
-        slack = _STANDARD_ERRORS * (error + energies.std() / np.sqrt(_PROBES))
-        require_close(value, energies.mean(), "trace() is not tr(M L Lᵀ)", slack=slack)
+        _against_probes(prior, draw)
         return
     L, size = prior.factor(np.eye(prior.latent_size)), prior.space.size
     root = sparse.diags_array(2 + np.cos(draw.normal(size))) + sparse.eye_array(size, k=int(size > 1))
@@ -64,6 +61,17 @@ def trace(subject: Any, draw: Draw) -> None:
         (prior.variance(), squared_rows(L), "variance() is not the diagonal of L Lᵀ"),
     ):
         require_close(value, exact, message, slack=_STANDARD_ERRORS * error)
+
+
+def _against_probes(prior: Prior, draw: Draw) -> None:
+    """For a prior that is too large to form. The base class's trace is an estimate that knows its error."""
+    (value, error), probed = prior.trace(), Prior.trace(prior)
+    slack = _STANDARD_ERRORS * (error + probed.error)
+    require_close(value, probed.value, "trace() is not tr(M L Lᵀ)", slack=slack)
+    some = np.argsort(draw.normal(prior.space.size))[:_ENTRIES]
+    exact = squared_rows(prior.factor_transpose(unit_columns(prior.space.size, some)).T)
+    value, error = (np.broadcast_to(each, prior.space.size)[some] for each in prior.variance())
+    require_close(value, exact, "variance() is not the diagonal of L Lᵀ", slack=_STANDARD_ERRORS * error)
 
 
 def structure(subject: Any, draw: Draw) -> None:

@@ -117,6 +117,36 @@ def in_batches(bug):
     return variant(Right, apply=apply)
 
 
+def rows_in_batches(bug):
+    F = normal(13, 4)
+
+    def rows(self, sensors):
+        done = np.arange(len(sensors)) < (max(len(sensors) // 8, 1) * 8 if bug else np.inf)
+        return F[sensors].T * done
+
+    maps = {"apply": lambda self, s: F @ s, "apply_transpose": lambda self, g: F.T @ g}
+    sizes = {"space": oedkit.ParameterSpace(4), "candidates": oedkit.Candidates(13)}
+    return variant(oedkit.ForwardModel, **maps, **sizes, apply_sensor_rows=rows)()
+
+
+def knotted(bug):
+    """A table of a material, with knots at round numbers. The bug takes the slope of the next piece."""
+    knots = np.linspace(-4, 4, 81)
+    values, slopes = np.exp(knots / 2), np.diff(np.exp(knots / 2)) / np.diff(knots)
+    return oedkit.NonlinearFunctionModel(
+        lambda s: np.interp(s, knots, values),
+        lambda s: np.diag(slopes[np.searchsorted(knots, s) - 1 + bug]),
+        (30, 30),
+    )
+
+
+def saturating(bug):
+    G = 2 * np.exp(-np.abs(np.arange(0, 40, 3)[:, None] - np.arange(40)) / 6.5)
+    return oedkit.NonlinearFunctionModel(
+        lambda s: np.tanh(G @ s), lambda s: G / np.cosh(G @ s)[:, None] ** (2 - bug), G.shape
+    )
+
+
 def warm(bug):
     last = [0.0]
 
@@ -210,3 +240,6 @@ plant(
     "signal",
     "is lost.*'rigth'",
 )
+plant("last batch of rows", rows_in_batches, "transpose", "for 13 sensors at once")
+plant("next piece", knotted, "taylor", "column", Independent(oedkit.ParameterSpace(30), std=0.5))
+plant("saturated", saturating, "taylor", "column")

@@ -9,7 +9,11 @@ import oedkit
 
 
 def long_walk(bug):
-    return walk(2001, trace=lambda self, gram=None: oedkit.Estimate(2001 * 1001 * (1 + 3 * bug), 0))
+    return walk(2001, trace=lambda self, gram=None: oedkit.Estimate(2001 * 1001 * (1 + bug / 10), 0))
+
+
+def long_reversed(bug):
+    return walk(2001, variance=lambda self: oedkit.Estimate(np.arange(1.0, 2002)[:: -1 if bug else 1], 0))
 
 
 def uneven(bug):
@@ -62,3 +66,4 @@ plant("no mean", lambda bug: walk(mean_vector=np.array([0, 0, np.nan if bug else
 plant("deviation for variance", nugget, "structure", "independent_variance")
 plant("learns from all rows", learnt, "structure", "would not hold them out")
 plant("diagonal of G", diagonal_trace, "trace", "for a G of its own")
+plant("large variance", long_reversed, "trace", "variance")
