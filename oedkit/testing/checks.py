@@ -242,6 +242,6 @@ def _hint(subject: object, error: Exception) -> str:
             "attributes `drawn_dimensions = (2,)`, `drawn_boundaries` and `drawn_unknowns`, or in "
             "`draw_options`."
         )
-    if isinstance(subject, NonlinearModel) and isinstance(error, ConvergenceError):
+    if isinstance(subject, NonlinearModel) and isinstance(error, ConvergenceError | InputError):
         return "It was tried near 0.5. To try it on its own scales, use `checks_for(model, prior=prior)`."
     return ""

@@ -135,3 +135,15 @@ def test_the_kit_draws_the_times_of_a_nonlinear_model_and_asks_for_what_it_canno
     checks_for(Reaction)[0](examples=2)
     with pytest.raises(ContractError, match=r"'rate'.*draw_options"):
         checks_for(WithRate)[0](examples=2)
+
+
+def test_a_model_passes_whose_far_sensors_read_only_round_off():
+    spectrum = np.fft.rfft(np.exp(-(np.arange(64.0) ** 2) / 4), 128)
+    near = np.arange(64) < 2
+
+    def blur(values, transfer):
+        return np.fft.irfft(np.fft.rfft(values, 128) * transfer)[:64]
+
+    maps = (lambda s: blur(near * s, spectrum)), (lambda g: near * blur(g, spectrum.conj()))
+    for check in checks_for(oedkit.FunctionModel(*maps, (64, 64))):
+        assert check() is None

@@ -233,12 +233,13 @@ def rows_match_transpose(subject: Any, draw: Draw) -> None:
     model = _model(subject, draw)
     table, (rows, size), last = Rows.of(model), model.shape, model.candidates.count - 1
     # Many at once, which end in a partial batch. Without a shortcut, they are the transpose's own.
-    count = max(min(WIDE, _ROW_ENTRIES // (size * len(table.readings))), 3) if model._has_own_rows else 1
+    count = max(min(WIDE, _ROW_ENTRIES // (size * len(table.readings))), 3) if model._has_own_rows else 2
     sensors = list(dict.fromkeys([last, *np.argsort(draw.normal(last + 1))]))[:count]
     data, owned = np.zeros((rows, 2)), table.owned_by(sensors)
     data[owned] = draw.normal(len(owned), 2)
     message = f"sensor_rows differs from the transpose, for {len(sensors)} sensors at once"
-    require_close(model.sensor_rows(sensors) @ data[owned], model.transpose(data), message)
+    slack = _ADJOINT_TOLERANCE * np.abs(model.transpose(draw.normal(rows))).max()  # They may all be blind.
+    require_close(model.sensor_rows(sensors) @ data[owned], model.transpose(data), message, slack=slack)
 
 
 def offset(subject: Any, draw: Draw) -> None:
