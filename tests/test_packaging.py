@@ -57,4 +57,4 @@ def test_a_new_plugin_works_and_the_tutorial_turns_it_into_another_pde(tmp_path)
         assert re.search(r"\n(\d\d) of \1 checks passed", checked.stdout)
         assert process("run", "fin", "--no-figures", path=site).returncode == 0
         tests = process("-m", "pytest", "fin", command=[sys.executable], path=site)
-        assert "8 passed" in tests.stdout, tests.stdout
+        assert "10 passed" in tests.stdout, tests.stdout

@@ -103,7 +103,7 @@ def test_a_broken_plugin_takes_no_other_down_and_an_empty_one_fails(tmp_path, st
     done = process("run", study, "--no-figures", path=site)
     assert done.returncode == 0 and "'broken' failed to load" in done.stderr
     done = process("check", "broken", "hollow", "greedy", path=site)
-    assert done.returncode == 1 and "4 of 6 checks passed" in done.stdout
+    assert done.returncode == 1 and "6 of 8 checks passed" in done.stdout
     assert "a_missing_package" in done.stdout and "offers nothing to test" in done.stdout
 
 

@@ -6,7 +6,11 @@ from support import normal
 
 import oedkit
 from oedkit.inference.relative import scaling_error
-from oedkit.testing.strategies import trap
+
+
+def trap():
+    """A problem and a budget at which greedy is not optimal, and no single swap mends its design."""
+    return oedkit.TraceProblem([[4, 0, 3, 2.5], [0, 4, 3, -2.5]], np.eye(2)), 2
 
 
 def test_under_costs_fewer_sensors_are_ruled_out_for_every_number(monkeypatch):
