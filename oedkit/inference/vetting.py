@@ -9,7 +9,6 @@ import numpy as np
 from oedkit._support.arrays import Array, apply_checked
 from oedkit._support.errors import InputError, listing, notify
 from oedkit._support.options import name_of
-from oedkit._support.shortcuts import has_shortcut
 from oedkit.core.abilities import Abilities
 from oedkit.core.constraints import Constraints
 from oedkit.core.criterion import Criterion
@@ -69,8 +68,8 @@ def _vet_maps(model: ForwardModel, s: Array, rng: np.random.Generator, who: str)
             f"{error:.1e}, relative, so designs and estimates would be wrong. "
             "`oedkit.testing.dot_test(model)` names the likely cause."
         )
-    own_rows = has_shortcut(model, "apply_sensor_rows", "apply_transpose")
-    if own_rows and not isinstance(model, Linearization) and model.cost_of_rows(2) <= _SOLVES_FOR_ROWS:
+    own_rows = model._has_own_rows and not isinstance(model, Linearization)
+    if own_rows and model.cost_of_rows(2) <= _SOLVES_FOR_ROWS:
         _vet_rows(model, s, data, who)
     return error
 
@@ -80,15 +79,17 @@ def _dot_error(model: ForwardModel, s: Array, data: Array, rng: np.random.Genera
 
     That also magnifies an iterative solver's error. Where this explains a mismatch, weak rows get less.
     """
-    sizes = np.abs(data)
+    sizes, data_noise = np.abs(data), None
     for weakest in _WEAKEST:
         floor = max(weakest, model.round_off * _CLEAR_OF_NOISE) * sizes.max()
         g: Array = rng.standard_normal(len(data)) / np.maximum(sizes, floor or 1)
         back = _transposed(model, g)
         if (error := _mismatch(data * g, s @ back)) <= _TOLERANCE:
             break
-        noise = np.linalg.norm(g * _noise(partial(_forward, model), s, data, rng))
-        noise += np.linalg.norm(s * _noise(partial(_transposed, model), g, back, rng))
+        if data_noise is None:
+            data_noise = _noise(partial(_forward, model), s, data, rng)
+        back_noise = _noise(partial(_transposed, model), g, back, rng)
+        noise = np.linalg.norm(g * data_noise) + np.linalg.norm(s * back_noise)
         if abs(data @ g - s @ back) > _NOISE_MARGIN * noise:
             break
     return error

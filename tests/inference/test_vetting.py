@@ -7,6 +7,8 @@ import pytest
 from oedkit_priors import Dense, Independent
 from scipy.sparse.linalg import cg
 from support import experiment, normal, optimum, walk
+from testing.gallery.models import in_two_units
+from testing.gallery.priors import nugget
 
 import oedkit
 
@@ -60,10 +62,8 @@ def test_a_run_refuses_a_prior_that_exchanges_columns():
 
 
 def test_a_run_refuses_an_independent_variance_that_is_not_the_priors():
-    L = np.column_stack([np.ones(3), 0.5 * np.eye(3)])
-    maps = {"apply_factor": lambda self, x: L @ x, "apply_factor_transpose": lambda self, x: L.T @ x}
     model = oedkit.DirectModel(sensors=oedkit.Sensors(points=normal(3, 2)))
-    sound, wrong = (walk(latent_size=4, independent_variance=np.full(3, d), **maps) for d in (0.25, 0.5))
+    sound, wrong = nugget(bug=False), nugget(bug=True)
     assert oedkit.run(study_of(model, sound)).prior_value == pytest.approx(3.75)
     with pytest.raises(oedkit.InputError, match="independent_variance"):
         oedkit.run(study_of(model, wrong))
@@ -195,7 +195,5 @@ def test_an_iterative_solver_with_far_sensors_is_refused_only_for_a_real_fault(d
 
 
 def test_a_wrong_sign_in_a_small_unit_is_refused():
-    units = np.repeat([1e7, 1e-5], 3)[:, None]
-    F, G = normal(6, 6) * units, normal(6, 6) * np.where(units < 1, -units, units)
     with pytest.raises(oedkit.InputError, match="does not match"):
-        oedkit.run(study_of(oedkit.FunctionModel(lambda s: F @ s, lambda g: G.T @ g, F.shape)))
+        oedkit.run(study_of(in_two_units(bug=True, axis=0)))

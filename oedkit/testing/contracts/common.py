@@ -13,6 +13,7 @@ from hypothesis.extra.numpy import arrays
 from oedkit._support.arrays import Array
 from oedkit._support.errors import brief, listing
 from oedkit._support.options import Draw
+from oedkit.core.design import Design
 from oedkit.core.prior import Prior
 from oedkit.core.problem import DesignProblem
 
@@ -98,9 +99,12 @@ def require_below(bound: float, value: float, what: str, slack: float = 0.0) -> 
     require(valid, f"the lower bound {bound} exceeds {what}".strip())
 
 
-def optimum(problem: DesignProblem, budget: int) -> float:
-    every = itertools.combinations(range(problem.size), budget)
-    return min(problem.value(sensors) for sensors in every if not problem.constraints.violation(sensors))
+def require_valid_bound(design: Design, problem: DesignProblem, lesson: str = "", slack: float = 0.0) -> None:
+    if design.lower_bound is None:
+        return
+    every = itertools.combinations(range(problem.size), design.budget)
+    best = min(problem.value(sensors) for sensors in every if not problem.constraints.violation(sensors))
+    require_below(design.lower_bound, best, f"the optimum {best}, found by enumeration. {lesson}", slack)
 
 
 def require_repeatable(function: Callable[[Array], Array], block: Array) -> None:

@@ -21,10 +21,10 @@ from oedkit.testing.contracts.common import (
     ZERO_VALUE,
     fractions,
     instance,
-    optimum,
     require,
     require_below,
     require_close,
+    require_valid_bound,
 )
 from oedkit.testing.strategies import FactorPrior, draw_experiment
 
@@ -123,13 +123,12 @@ def bounds(subject: Any, draw: Draw) -> None:
     best = min(problem.value([*on, *more]) for more in itertools.combinations(free, count))
     slack = TOLERANCE * abs(problem.prior_value)
     require_below(problem.bound_within(on, free, count), best, f"{best}: `bound_within` is no bound", slack)
-    best, stated = optimum(problem, budget := problem.size // 2), {"The search trusts its abilities": problem}
+    budget = problem.size // 2
+    require_valid_bound(Exact().optimize(problem, budget), problem, "The search trusts its abilities.", slack)
     if isinstance(problem, RowProblem):
         coarse = experiment.with_factorizer(RandomizedFactorizer(max_rank=draw.integer(1, 3)))
-        stated["It does not allow enough for truncation"] = coarse.problem(criterion)
-    for cause, each in stated.items():
-        if (claimed := Exact().optimize(each, budget).lower_bound) is not None:
-            require_below(claimed, best, f"the optimum {best}, found by enumeration. {cause}.", slack)
+        design = Exact().optimize(coarse.problem(criterion), budget)
+        require_valid_bound(design, problem, "It does not allow enough for truncation.", slack)
 
 
 def declarations(subject: Any, draw: Draw) -> None:

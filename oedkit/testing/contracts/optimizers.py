@@ -15,10 +15,10 @@ from oedkit.testing.contracts.common import (
     ZERO_VALUE,
     ContractError,
     instance,
-    optimum,
     require,
     require_below,
     require_close,
+    require_valid_bound,
 )
 from oedkit.testing.strategies import draw_problem
 from oedkit.testing.traps import binding_problem, draw_traps
@@ -82,13 +82,13 @@ def constraints(subject: Any, draw: Draw) -> None:
             design = optimizer.optimize(problem, _ENUMERABLE[1])
         except InputError as error:
             raise ContractError(f"`honours` has {kind!r}, but where that binds: {error}") from None
-        _require_valid(design, problem)
+        require_valid_bound(design, problem)
 
 
 def bound(subject: Any, draw: Draw) -> None:
     optimizer = instance(subject, draw)
     problem, budget = draw_problem(draw, optimizer.honours)
-    _require_valid(optimizer.optimize(problem, budget), problem)
+    require_valid_bound(optimizer.optimize(problem, budget), problem)
 
 
 def traps(subject: Any, draw: Draw) -> None:
@@ -100,10 +100,4 @@ def traps(subject: Any, draw: Draw) -> None:
             if trap.optional:
                 continue
             raise
-        _require_valid(design, trap.full or trap.problem, trap.lesson)
-
-
-def _require_valid(design: Design, problem: DesignProblem, lesson: str = "") -> None:
-    if design.lower_bound is not None:
-        best = optimum(problem, design.budget)
-        require_below(design.lower_bound, best, f"the optimum {best}, found by enumeration. {lesson}")
+        require_valid_bound(design, trap.full or trap.problem, trap.lesson)

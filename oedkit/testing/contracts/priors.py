@@ -65,9 +65,10 @@ def trace(subject: Any, draw: Draw) -> None:
 
 def _against_probes(prior: Prior, draw: Draw) -> None:
     """For a prior that is too large to form. The base class's trace is an estimate that knows its error."""
-    (value, error), probed = prior.trace(), Prior.trace(prior)
-    slack = _STANDARD_ERRORS * (error + probed.error)
-    require_close(value, probed.value, "trace() is not tr(M L Lᵀ)", slack=slack)
+    if getattr(prior.trace, "__func__", None) is not Prior.trace:
+        (value, error), probed = prior.trace(), Prior.trace(prior)
+        slack = _STANDARD_ERRORS * (error + probed.error)
+        require_close(value, probed.value, "trace() is not tr(M L Lᵀ)", slack=slack)
     some = np.argsort(draw.normal(prior.space.size))[:_ENTRIES]
     exact = squared_rows(prior.factor_transpose(unit_columns(prior.space.size, some)).T)
     value, error = (np.broadcast_to(each, prior.space.size)[some] for each in prior.variance())
